@@ -1,0 +1,5 @@
+"""``python -m sionna_ci``."""
+
+from .cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,20 @@
+"""The public names that need TensorFlow."""
+
+from . import _stack  # noqa: F401
+
+# isort: split
+from .constellations import psk_constellation
+from .links.flat import FlatLink
+from .links.nr import NRLink
+from .links.result import LinkResult
+from .ofdm.precoder import OFDMPrecoder
+from .precoders.base import Precoded
+from .precoders.ci import CIMMSEPrecoder, CIPrecoder, ClosedFormCIPrecoder, NullSpaceCIPrecoder
+from .precoders.linear import LinearPrecoder
+from .precoders.matrix import precoding_matrix
+from .precoders.power import PowerMinimized, PowerMinimizingPrecoder
+from .receiver.demapper import CIDemapper
+from .receiver.gain import GainEstimate, GainEstimator
+from .receiver.noise import NoiseEstimator
+from .solver.qp import QPSolution, solve_qp
+from .status import Status

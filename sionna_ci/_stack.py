@@ -1,0 +1,18 @@
+"""Importing this module checks that Sionna and Keras are the TensorFlow ones."""
+
+import sionna
+
+_version = getattr(sionna, "__version__", "of unknown version")
+if not _version.startswith("1."):
+    raise ImportError(
+        f"sionna_ci needs Sionna 1.2.2, the last release for TensorFlow, but Sionna {_version} "
+        "was imported (2.x is built on PyTorch). Install it with: pip install 'sionna>=1.2.2,<2'"
+    )
+
+import keras  # noqa: E402  (TensorFlow may be missing beside Sionna 2.x)
+
+if keras.backend.backend() != "tensorflow":
+    raise ImportError(
+        f"sionna_ci needs Keras on TensorFlow, but its backend is {keras.backend.backend()!r}. "
+        "Set KERAS_BACKEND=tensorflow."
+    )

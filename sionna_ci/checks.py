@@ -1,0 +1,41 @@
+"""Checks of options, with errors that name the option and what it takes."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    """``value`` if it is among the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+    return value
+
+
+def integer(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
+    """``value`` as an int within the bounds."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}.")
+    if int(value) < least or (most is not None and int(value) > most):
+        bounds = f"at least {least}" if most is None else f"between {least} and {most}"
+        raise ValueError(f"{name} must be {bounds}, not {value}.")
+    return int(value)
+
+
+def number(name: str, value: Any, least: float = -math.inf, below: float = math.inf) -> float:
+    """``value`` as a finite float in [least, below)."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}.")
+    if not (math.isfinite(value) and least <= float(value) < below):
+        bounds = [f" and at least {least:g}"] * (least > -math.inf)
+        bounds += [f" and below {below:g}"] * (below < math.inf)
+        raise ValueError(f"{name} must be finite{''.join(bounds)}, not {value}.")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    """``value`` as a finite float above zero."""
+    if number(name, value) <= 0:
+        raise ValueError(f"{name} must be positive, not {value}.")
+    return float(value)

@@ -1,0 +1,53 @@
+"""The names of precoders, channels and modulations. Importing this does not load TensorFlow."""
+
+import re
+from collections.abc import Collection
+from typing import Any
+
+from . import checks
+
+PRECODERS = {
+    "zf": "ZF",
+    "rzf": "RZF",
+    "ci-cf": "CI-CF",
+    "ci": "CI-Iterative",
+    "ci-opt": "CI-OPT",
+    "ci-mmse": "CI-MMSE",
+    "sionna-rzf": "Sionna RZF",
+}
+SYSTEM_LEVEL = ("umi", "uma", "rma")
+CHANNELS = (
+    "rayleigh",
+    *(f"{kind}-{letter}" for kind in ("tdl", "cdl") for letter in "abcde"),
+    *SYSTEM_LEVEL,
+)
+CSI = ("perfect", "noisy", "outdated")
+RECEIVERS = ("pilots", "true-gain")
+MOST_BITS = {"qam": 12, "pam": 6, "psk": 6}
+
+
+def _squeezed(name: str) -> str:
+    return re.sub(r"[-_\s]", "", name.lower())
+
+
+def canonical(option: str, name: Any, choices: Collection[str]) -> str:
+    """The choice that ``name`` means, in any letter case and with or without hyphens."""
+    spellings = {_squeezed(choice): choice for choice in choices}
+    if "ci" in spellings:
+        spellings["ciiterative"] = "ci"
+    found = spellings.get(_squeezed(name), name) if isinstance(name, str) else name
+    return checks.one_of(option, found, choices)
+
+
+def parse_modulation(name: Any) -> tuple[str, int]:
+    """The constellation type and the bits per symbol of a name such as "16QAM" or "8-psk"."""
+    text = _squeezed(str(name))
+    text = {"bpsk": "2psk", "qpsk": "4qam"}.get(text, re.sub(r"^([a-z]+)(\d+)$", r"\2\1", text))
+    for kind, most in MOST_BITS.items():
+        for bits in range(2, most + 1, 2) if kind == "qam" else range(1, most + 1):
+            if text == f"{2**bits}{kind}":
+                return kind, bits
+    raise ValueError(
+        "modulation must be bpsk, qpsk, a square QAM (16qam to 4096qam), a PSK (up to 64psk) or "
+        f"a PAM (up to 64pam), not {name!r}."
+    )

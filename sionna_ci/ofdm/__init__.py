@@ -1,0 +1,1 @@
+"""Precoding on an OFDM resource grid."""

@@ -1,0 +1,1 @@
+"""Keras layers around the solver: checks, casting, broadcasting and power."""

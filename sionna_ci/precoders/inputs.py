@@ -1,0 +1,134 @@
+"""Checks on s, h and no, and their broadcasting into channels that vectors share."""
+
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from ..solver.batch import compiled
+from ..solver.convert import LARGEST
+from ..solver.task import Result, Task
+
+MAX_USERS = 256
+MAX_ANTENNAS = 2048
+
+Shape = tuple[int | None, ...]
+
+
+def complex_input(name: str, value: Any, dtype: tf.DType) -> tf.Tensor:
+    """``value`` as a tensor of the complex type ``dtype``."""
+    value = tf.convert_to_tensor(value)
+    if not value.dtype.is_complex:
+        raise TypeError(f"{name} must be complex, but its type is {value.dtype.name}.")
+    return tf.cast(value, dtype)
+
+
+def real_input(name: str, value: Any) -> tf.Tensor:
+    """``value`` as a float64 tensor. Python numbers keep all their digits."""
+    if not tf.is_tensor(value):
+        value = np.asarray(value)
+        if value.dtype.kind not in "fiu":
+            raise TypeError(f"{name} must be a real number or tensor, not {value.tolist()!r}.")
+    value = tf.convert_to_tensor(value)
+    if not (value.dtype.is_floating or value.dtype.is_integer):
+        raise TypeError(f"{name} must be real, but its type is {value.dtype.name}.")
+    return tf.cast(value, tf.float64)
+
+
+def broadcast(first: Shape, second: Shape) -> Shape | None:
+    """The common shape, or None if there is none."""
+    try:
+        return tuple(tf.broadcast_static_shape(tf.TensorShape(first), tf.TensorShape(second)))
+    except ValueError:
+        return None
+
+
+def leading_shape(s: Any, h: Any) -> Shape:
+    """The broadcast leading axes of s [..., K] and h [..., K, Nt], given their shapes."""
+    if tf.TensorShape(s).rank is None or tf.TensorShape(h).rank is None:
+        raise ValueError("The ranks of s and h must be known when the call is traced.")
+    s, h = tuple(s), tuple(h)
+    seen = f"s has shape {list(s)} and h has shape {list(h)}"
+    if len(s) < 1 or len(h) < 2 or not all((s[-1], h[-2], h[-1])):
+        raise ValueError(
+            f"{seen}, but expected s [..., K] and h [..., K, Nt] with fixed, positive numbers of "
+            "users K and antennas Nt."
+        )
+    if s[-1] != h[-2]:
+        hint = " Are its users and antennas swapped, as in an uplink?" if s[-1] == h[-1] else ""
+        raise ValueError(f"{seen}, but expected h [..., K, Nt] = [..., {s[-1]}, Nt].{hint}")
+    if s[-1] > MAX_USERS or h[-1] > MAX_ANTENNAS:
+        raise ValueError(
+            f"K = {s[-1]} users and Nt = {h[-1]} antennas exceed the limit of {MAX_USERS} users "
+            f"and {MAX_ANTENNAS} antennas."
+        )
+    leading = broadcast(s[:-1], h[:-2])
+    if leading is None:
+        raise ValueError(
+            f"{seen}, whose leading axes do not broadcast. For L vectors on each channel, "
+            "expected s [B, L, K] and h [B, 1, K, Nt]."
+        )
+    return leading
+
+
+def aligned(no: tf.Tensor, leading: Shape, axes: str = "the leading axes") -> tf.Tensor:
+    """``no`` with as many axes as ``leading``, matched from the first as in Sionna's channels."""
+    shape, rank = tuple(no.shape), len(leading)
+    padded = (*shape, *[1] * rank)[:rank]
+    if any(size != 1 for size in shape[rank:]) or broadcast(padded, leading) is None:
+        raise ValueError(
+            f"no has shape {list(shape)}, but expected a scalar or a shape that matches {axes} "
+            f"{list(leading)} from the first one on."
+        )
+    return tf.reshape(no, tf.concat([tf.shape(no), tf.ones([rank], tf.int32)], 0)[:rank])
+
+
+def explain_invalid(s: tf.Tensor, h: tf.Tensor, no: tf.Tensor) -> ValueError:
+    """The error for eager inputs that got the status ``INVALID_INPUT``."""
+    for name, values in (("h", h.numpy()), ("s", s.numpy()), ("no", no.numpy())):
+        bad = ~(np.abs(values).astype(float) < LARGEST / 2)
+        if bad.any():
+            place = np.argwhere(bad)[0].tolist() if bad.ndim else ""
+            return ValueError(f"{name} must be finite, but {name}{place} is {values[bad].flat[0]}.")
+    if (no.numpy() < 0).any():
+        return ValueError(f"no is a variance and must not be negative, but has {no.numpy().min()}.")
+    return ValueError(
+        "s has symbols that are not on the precoder's constellation. Pass the mapper's output "
+        "unscaled, and give the mapper and the precoder the same constellation."
+    )
+
+
+def solve_broadcast(task: Task, s: tf.Tensor, h: tf.Tensor, ridge: tf.Tensor) -> Result:
+    """Solve s [..., K], h [..., K, Nt] and ridge [...], which has the full leading rank.
+
+    Axes on which h and ridge both have the fixed size 1 share one factorisation.
+    """
+    rank = ridge.shape.rank
+    s, h = s[(None,) * (rank + 1 - s.shape.rank)], h[(None,) * (rank + 2 - h.shape.rank)]
+    fixed = broadcast(broadcast(s.shape[:-1], h.shape[:-2]) or (), ridge.shape) or ()
+    channels = tf.broadcast_dynamic_shape(tf.shape(h)[:-2], tf.shape(ridge))
+    full = tf.broadcast_dynamic_shape(tf.shape(s)[:-1], channels)
+    specs = task.result_specs(0)
+    if 0 in fixed:
+        return Result(*(tf.zeros([*tf.unstack(full), *spec.shape], spec.dtype) for spec in specs))
+
+    shared = [axis for axis in range(rank) if h.shape[axis] == 1 and ridge.shape[axis] == 1]
+    order = [axis for axis in range(rank) if axis not in shared] + shared
+    sizes = [full[axis] for axis in range(rank)]
+    own = [1 if axis in shared else sizes[axis] for axis in range(rank)]
+    s = tf.transpose(tf.broadcast_to(s, [*sizes, task.users]), [*order, rank])
+    h = tf.broadcast_to(h, [*own, task.users, task.antennas])
+    ridge = tf.reshape(tf.broadcast_to(ridge[None], [1, *own]), [-1])
+    flat = compiled(task)(
+        tf.reshape(s, [tf.size(ridge), -1, task.users]),
+        tf.reshape(h, [-1, task.users, task.antennas]),
+        ridge,
+    )
+
+    def restored(part: tf.Tensor, spec: tf.TensorSpec) -> tf.Tensor:
+        part = tf.reshape(part, [*(sizes[axis] for axis in order), *spec.shape])
+        if shared and order != sorted(order):
+            part = tf.transpose(part, [*np.argsort(order), *range(rank, part.shape.rank)])
+        return tf.ensure_shape(part, [*fixed, *spec.shape])
+
+    return Result(*map(restored, flat, specs))

@@ -1,0 +1,69 @@
+"""The soft demapper for constructive interference."""
+
+from typing import Any
+
+import tensorflow as tf
+from sionna.phy.mapping import SymbolLogits2LLRs
+
+from .. import checks
+from ..solver.ops import keep
+from .block import ReceiverBlock
+from .likelihood import PUSH_MEAN, PUSH_PROBABILITY
+
+
+class CIDemapper(ReceiverBlock):
+    """Sionna's ``Demapper`` with a likelihood in which outer points may have been pushed.
+
+    An outer coordinate stays on its point with probability ``1 - push_probability``, and
+    otherwise lies further out by an exponentially distributed distance. LLRs are
+    ``log(P(1) / P(0))`` and finite at any noise level.
+
+    Args:
+        demapping_method: "app" or "maxlog".
+        constellation_type: as in ``CIPrecoder``.
+        num_bits_per_symbol: as in ``CIPrecoder``.
+        constellation: as in ``CIPrecoder``.
+        hard_out: give bits instead of LLRs.
+        precision: "single", "double" or None for Sionna's ``config.precision``.
+        push_probability: 0 gives the Gaussian demapper, which suits linear precoders.
+        push_mean: the mean push, in units of the constellation's root-mean-square amplitude.
+    """
+
+    def __init__(
+        self,
+        demapping_method: str,
+        constellation_type: str | None = None,
+        num_bits_per_symbol: int | None = None,
+        constellation: Any = None,
+        hard_out: bool = False,
+        precision: str | None = None,
+        *,
+        push_probability: float = PUSH_PROBABILITY,
+        push_mean: float = PUSH_MEAN,
+    ) -> None:
+        modulation = (constellation_type, num_bits_per_symbol, constellation)
+        super().__init__(modulation, push_probability, push_mean, precision)
+        method = checks.one_of("demapping_method", demapping_method, ("app", "maxlog"))
+        self._bits = len(self._model.points).bit_length() - 1
+        self._to_llrs = SymbolLogits2LLRs(
+            method, self._bits, hard_out=hard_out, precision=self.precision
+        )
+
+    def call(self, y: Any, no: Any, prior: Any = None) -> tf.Tensor:
+        """Demap samples.
+
+        Args:
+            y: [..., n] complex, divided by the gain.
+            no: the effective noise variance after that division, broadcastable to ``y``.
+            prior: optional LLRs, [num_bits_per_symbol] or [..., n, num_bits_per_symbol].
+
+        Returns:
+            [..., n * num_bits_per_symbol]. In compiled code, a sample that is not finite or has
+            a negative ``no`` is an erasure; in eager mode it raises an error.
+        """
+        y, no, usable = self._samples(y, no)
+        llr = self._to_llrs(keep(usable[..., None], self._model.logits(y, no)), prior)
+        length = tf.shape(y)[-1] if y.shape[-1] is None else y.shape[-1]
+        return tf.reshape(
+            llr, [*tf.unstack(tf.shape(y)[:-1], y.shape.rank - 1), length * self._bits]
+        )

@@ -1,0 +1,123 @@
+"""Rates and their 95% intervals, with the channel draw as the independent unit."""
+
+from dataclasses import astuple, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .. import checks
+
+METRICS = {
+    "ber": "Bit error rate",
+    "ser": "Symbol error rate",
+    "bler": "Block error rate",
+    "goodput": "Goodput (bit/s/Hz)",
+    "feasible": "Share of vectors without fallback",
+    "iterations": "Mean number of iterations",
+}
+ERROR_RATES = ("ber", "ser", "bler")
+_TAIL = 0.025
+
+
+@dataclass(frozen=True)
+class Tally:
+    """A count that is taken in each trial, summed over trials.
+
+    Attributes:
+        trials: how many.
+        units: the bits, blocks or vectors that they held.
+        total: the sum of the counts.
+        squares: the sum of their squares.
+    """
+
+    trials: int = 0
+    units: int = 0
+    total: int = 0
+    squares: int = 0
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    @property
+    def mean(self) -> float:
+        return self.total / self.units
+
+    @property
+    def standard_error(self) -> float:
+        """Of ``mean``, from the spread between trials."""
+        spread = self.trials * self.squares - self.total**2
+        return (spread / (self.trials - 1)) ** 0.5 / self.units if self.trials > 1 else np.inf
+
+    def rate_interval(self) -> tuple[float, float]:
+        """Clopper-Pearson at the effective sample size, after Korn and Graubard (1998)."""
+        rate, error, size = self.mean, self.standard_error, float(self.trials)
+        if 0 < error < np.inf:
+            quantiles = special.ndtri(_TAIL) / special.stdtrit(self.trials - 1, _TAIL)
+            size = min(self.units, rate * (1 - rate) / error**2) * quantiles**2
+        hits, misses = rate * size, (1 - rate) * size
+        low = special.betaincinv(hits, misses + 1, _TAIL) if hits else 0.0
+        high = special.betaincinv(hits + 1, misses, 1 - _TAIL) if misses else 1.0
+        return float(low), float(high)
+
+
+def columns(tallies: dict[str, Tally], throughput: float, power: float) -> dict[str, Any]:
+    """The result columns of one point."""
+    row: dict[str, Any] = {"trials": tallies["ber"].trials}
+
+    def add(name: str, *values: float) -> None:
+        row.update(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
+
+    for name, unit in zip(ERROR_RATES, ("bit", "symbol", "block"), strict=True):
+        if name in tallies:
+            tally = tallies[name]
+            low, high = tally.rate_interval()
+            add(name, tally.mean or high, low, high)
+            row[f"{name}_is_bound"], row[f"{name}_se"] = not tally.total, tally.standard_error
+            row[f"{unit}_errors"], row[f"{unit}s"] = tally.total, tally.units
+    blocks, fallbacks, pivots = tallies["bler"], tallies["fallback"], tallies["iterations"]
+    add(
+        "goodput",
+        *(throughput * (1 - rate) for rate in (blocks.mean, *blocks.rate_interval()[::-1])),
+    )
+    add("feasible", *(1 - rate for rate in (fallbacks.mean, *fallbacks.rate_interval()[::-1])))
+    margin = -special.ndtri(_TAIL) * pivots.standard_error
+    add("iterations", pivots.mean, max(0.0, pivots.mean - margin), pivots.mean + margin)
+    return {**row, "fallback_rate": fallbacks.mean, "power": power}
+
+
+def setting_columns(results: pd.DataFrame) -> list[str]:
+    """The columns that say what was simulated. They stand before ``trials``."""
+    return list(results.columns[: list(results.columns).index("trials")])
+
+
+def required_snr(results: pd.DataFrame, level: float, metric: str = "bler") -> pd.DataFrame:
+    """The SNR at which each curve falls through an error rate, by logarithmic interpolation.
+
+    Returns:
+        A row for each curve, with its settings, ``snr_db``, and ``snr_db_low`` and
+        ``snr_db_high`` where the limits of the 95% intervals cross. A curve that ends above the
+        level has ``inf``, and one that starts below it ``-inf``.
+    """
+    checks.one_of("metric", metric, ERROR_RATES)
+    checks.positive("level", level)
+    settings = [name for name in setting_columns(results) if name != "snr_db"]
+    rows = []
+    for values, curve in results.sort_values("snr_db", kind="stable").groupby(
+        settings, dropna=False, sort=False
+    ):
+        row, snr = dict(zip(settings, values, strict=True)), curve["snr_db"].to_numpy()
+        for suffix in ("", "_low", "_high"):
+            rates = np.log(np.maximum(curve[metric + suffix].to_numpy(), 1e-300) / level)
+            row["snr_db" + suffix] = _crossing(snr, rates)
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _crossing(snr: np.ndarray, excess: np.ndarray) -> float:
+    below = np.flatnonzero(excess <= 0)
+    if not below.size or not below[0]:
+        return -np.inf if below.size else np.inf
+    i = below[0]
+    return float(snr[i] - (snr[i] - snr[i - 1]) * excess[i] / (excess[i] - excess[i - 1]))
