@@ -33,7 +33,7 @@ def rows(quick: bool) -> list[tuple[dict[str, Any], int]]:
         {**HIGH, "csi": "noisy", "csi_error_db": -25},
         {"mcs_index": 24},
     ]
-    return grid + [({**square, **variant}, 256) for variant in variants]
+    return grid[:6] + [({**square, **variant}, 256) for variant in variants] + grid[6:]
 
 
 def measure(scenario: Scenario, settings: dict[str, Any], slots: int) -> pd.DataFrame:
@@ -46,13 +46,18 @@ def measure(scenario: Scenario, settings: dict[str, Any], slots: int) -> pd.Data
         study = Study(points, trials, batch_size=min(slots, 32), metric="bler")
         return scenario.run(study, f"{name}/{part}")
 
-    scan = range(4, 29, 6) if settings["users"] == 4 else range(12, HIGHEST + 1, 8)
+    scan = {4: range(2, 21, 6), 8: range(14, 39, 8), 9: range(16, HIGHEST + 1, 12)}[
+        settings["users"]
+    ]
+    step = 1.5 if settings["users"] == 4 else 3
     coarse = simulate(sweep(precoder=precoders, snr_db=scan, **link), min(slots, 32), "scan")
     parts: list[pd.DataFrame] = []
     wanted = {}
     for row in required_snr(coarse, LEVEL).itertuples():
-        centre = np.clip(np.round(row.snr_db), scan[0], HIGHEST)
-        wanted[row.precoder] = [centre - 2, centre, centre + 2] if centre < HIGHEST else [HIGHEST]
+        centre = np.clip(np.round(row.snr_db), scan[0], min(scan[-1] + step, HIGHEST))
+        wanted[row.precoder] = (
+            [centre - step, centre, centre + step] if centre < HIGHEST else [HIGHEST]
+        )
     # Add points until the interval of each crossing is enclosed, or a curve is seen to floor.
     while wanted:
         points = [
@@ -62,8 +67,8 @@ def measure(scenario: Scenario, settings: dict[str, Any], slots: int) -> pd.Data
         results, wanted = pd.concat(parts, ignore_index=True), {}
         for row in required_snr(results, LEVEL).itertuples():
             done = results.snr_db[results.precoder == row.precoder]
-            more = [done.min() - 3] * (row.snr_db_low == -np.inf)
-            more += [min(done.max() + 3, HIGHEST)] * bool(
+            more = [done.min() - step] * (row.snr_db_low == -np.inf)
+            more += [min(done.max() + step, HIGHEST)] * bool(
                 row.snr_db_high == np.inf and done.max() < HIGHEST
             )
             if more and not scenario.quick:

@@ -1,6 +1,6 @@
 """The public names that need TensorFlow."""
 
-from . import _stack  # noqa: F401
+from . import _stack
 
 # isort: split
 from .constellations import psk_constellation

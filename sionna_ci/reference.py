@@ -8,7 +8,7 @@ from typing import NamedTuple
 import clarabel
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
+from scipy import linalg, sparse
 
 __all__ = ["ReferenceSolution", "ci_opt"]
 
@@ -86,16 +86,16 @@ def _solve(s: NDArray, h: NDArray, normals: NDArray, outer: NDArray) -> tuple[ND
     rows = (normals.conj()[..., None] * (h / strength[:, None])).reshape(-1, antennas)
     wanted = ((normals.conj() * s).real * unit / strength).reshape(-1, 1)
     linear, outer, width = np.hstack([-rows.real, rows.imag, wanted]), outer.ravel(), 2 * antennas
-    matrix = np.vstack(
-        [linear[~outer], linear[outer], np.zeros(width + 1), -np.eye(width, width + 1)]
-    )
+    # A singular channel repeats equations, which an interior-point method cannot take.
+    equations = linear[~outer] if outer.all() else linalg.orth(linear[~outer].T, 1e-13).T
+    matrix = np.vstack([equations, linear[outer], np.zeros(width + 1), -np.eye(width, width + 1)])
     cones = [
-        clarabel.ZeroConeT(int((~outer).sum())),
+        clarabel.ZeroConeT(len(equations)),
         clarabel.NonnegativeConeT(int(outer.sum())),
         clarabel.SecondOrderConeT(width + 1),
     ]
     right, cost = np.zeros(len(matrix)), np.zeros(width + 1)
-    right[len(linear)], cost[-1] = 1, -1
+    right[-width - 1], cost[-1] = 1, -1
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     no_quadratic, constraints = sparse.csc_matrix((width + 1, width + 1)), sparse.csc_matrix(matrix)

@@ -1,4 +1,4 @@
-"""What the links share: the SNR definition, the call for ``sim_ber``, and the invalid-input alarm."""
+"""What the links share: the SNR definition, the call for ``sim_ber``, and the input alarm."""
 
 import math
 import warnings
@@ -49,7 +49,7 @@ class Link(Block):
         weakref.finalize(self, _warn_if_raised, self._alarm)
 
     def _set_modulation(self, points: NDArray[np.complex128], precoder: Any) -> dict[str, Any]:
-        """Make mapper and demappers, and give the arguments that estimators need to match them."""
+        """Make mapper and demappers, and give the arguments for an estimator to match them."""
         constellation = from_points(points, self.precision)
         self.num_bits_per_symbol = constellation.num_bits_per_symbol
         shared = {"constellation": constellation, "precision": self.precision}

@@ -174,7 +174,8 @@ class Multipath(Source):
         ):
             raise ValueError(
                 f"The channel model gives path gains of shape {list(gains.shape)}, but expected a "
-                f"downlink [B, K, 1, 1, Nt, paths, T] with K = {scene.users} and Nt = {scene.antennas}."
+                f"downlink [B, K, 1, 1, Nt, paths, T] with K = {scene.users} and "
+                f"Nt = {scene.antennas}."
             )
         gains = tf.cast(gains, dtypes[scene.precision]["tf"]["cdtype"])
         delays = tf.cast(delays, scene.rdtype)

@@ -16,6 +16,7 @@ from ..precoders.base import scaled
 from . import multipath, transceivers, transport
 from .base import Link
 from .catalog import link_points, link_precoder
+from .compiling import jitted
 from .fading import Knowledge, Rayleigh, Recorded, Source, wavelengths
 from .grid import downlink_grid
 from .result import Draw
@@ -129,7 +130,7 @@ class NRLink(Link):
             self._ends = transceivers.bundled(
                 self.precoder, layout, coherence_subcarriers, told, coded, **model
             )
-        self._soft = transport.jitted(self._demapper.__call__)
+        self._soft = jitted(self._demapper.__call__, self._demapper._settings)
 
         self._codec, self._bits = None, len(layout.data) * self.num_bits_per_symbol
         if coderate is not None:

@@ -13,8 +13,8 @@ from ..precoders.base import Precoded, Precoder, scaled
 from ..receiver.gain import GainEstimator
 from ..solver.ops import keep
 from ..status import Status
+from .compiling import jitted
 from .result import Draw
-from .transport import jitted
 
 
 class Transceiver(NamedTuple):
@@ -38,7 +38,6 @@ def bundled(
     send = OFDMPrecoder(precoder, *shared, layout.bundle_size, coherence_subcarriers=coherence)
     estimator = GainEstimator(*shared, bundle_size=layout.bundle_size, **model)
 
-    @jitted
     def estimate(y: tf.Tensor, no: tf.Tensor, gain: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         if told and not coded:
             # The paper's receiver: divide and slice.
@@ -47,7 +46,10 @@ def bundled(
             return tf.gather(flat, layout.data, axis=-1), no
         return estimator(y, no, gain if told else None)[:2]
 
-    return Transceiver(send, lambda y, no, sent, *_: estimate(y, no, sent.gain))
+    compiled = jitted(
+        estimate, layout.get_config(), layout.bundle_size, told, coded, estimator._settings
+    )
+    return Transceiver(send, lambda y, no, sent, *_: compiled(y, no, sent.gain))
 
 
 def sionna_rzf(layout: Layout, told: bool, static: bool, precision: str) -> Transceiver:

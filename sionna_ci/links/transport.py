@@ -9,6 +9,7 @@ from sionna.phy.nr import TBDecoder, TBEncoder
 from sionna.phy.nr.utils import calculate_tb_size, decode_mcs_index
 
 from .. import checks
+from .compiling import jitted
 
 _LOWEST_RATE, _HIGHEST_RATE = 0.2, 948 / 1024
 
@@ -63,9 +64,5 @@ def codec(users: int, symbols: int, bits: int, rate: float, precision: str) -> C
     def decode(llr: tf.Tensor) -> tf.Tensor:
         return decoder(llr)[0]
 
-    return Codec(int(encoder.k), *(jitted(function) for function in (encode, decode)))
-
-
-def jitted(function: Callable) -> Callable:
-    """``function`` under XLA, so that a link is fast in eager mode too."""
-    return tf.function(functools.partial(function), jit_compile=True)
+    settings = (users, symbols, bits, rate, precision)
+    return Codec(int(encoder.k), jitted(encode, *settings), jitted(decode, *settings))

@@ -144,7 +144,7 @@ class OFDMPrecoder(SignalLayer):
     def _on_grid(
         self, x: tf.Tensor, gain: tf.Tensor, status: tf.Tensor, iterations: tf.Tensor
     ) -> Precoded:
-        """Give each bundle its gain, and put data and pilots [B, tx, D + P, ...] in their places."""
+        """Give each bundle its gain, and put data and pilots [B, tx, D + P, ...] on the grid."""
         layout = self._layout
         elements = np.concatenate([layout.data, layout.pilots])
         bundle = layout.bundle_of(elements)

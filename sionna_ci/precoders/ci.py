@@ -53,6 +53,8 @@ class CIPrecoder(ConstructivePrecoder):
         precision: of inputs and outputs: "single", "double" or None for Sionna's
             ``config.precision``. The solver always works in double precision.
 
+    >>> import numpy as np
+    >>> from sionna_ci import Status
     >>> s = np.array([3 + 3j, 1 - 1j]) / np.sqrt(10)
     >>> out = CIPrecoder("qam", 4)(s, np.eye(2, dtype=complex))
     >>> round(float(out.gain), 4), Status(int(out.status)).name

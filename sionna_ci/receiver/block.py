@@ -27,6 +27,7 @@ class ReceiverBlock(Block):
         super().__init__(precision=precision)
         points = resolve(*constellation)
         self._model = PushModel(points, recognize(points), push_probability, push_mean)
+        self._settings = (points.tolist(), push_probability, push_mean, self.precision)
 
     def _samples(self, y: Any, no: Any) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
         """y and no in one shape and within bounds, and which samples are usable.

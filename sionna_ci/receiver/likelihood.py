@@ -106,8 +106,9 @@ class PushModel:
         return log_pushed(excess, no, self.mean * math.sqrt(self.energy))
 
     def _on_axis(self, grid: Grid, axis: int, value: tf.Tensor, no: tf.Tensor) -> Hypotheses:
-        count = grid.levels[axis]
-        levels = _column(grid.margins[axis] * np.arange(1 - count, count, 2), value)
+        # The grid's own margins are rounded.
+        edge = (self.points * np.exp(-1j * grid.angle) / 1j**axis).real.max()
+        levels = _column(np.linspace(-edge, edge, grid.levels[axis]), value)
         residual = value - levels
         total = unpushed = -(residual**2) / no
         if self.probability:

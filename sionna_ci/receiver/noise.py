@@ -39,12 +39,17 @@ def refine(
     def step(correction: tf.Tensor, interference: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         size = tf.abs(correction) ** 2
         sample, variance = y * (1 / correction), (no + interference) / size
-        dimensions, spread, stretch, turn, strength = _moments(model, sample, variance)
+        dimensions, spread, stretch, turn, strength, lever = _moments(model, sample, variance)
         shrinkage = _SHRINKAGE_PER_INTERFERENCE * interference / model.energy
         trust = 1 / (doubt + shrinkage**2 + 1e-12)
-        slope = tf.complex(total(stretch / variance), total(turn / variance))
-        slope += scaled(1 / correction - 1, trust)
-        correction *= 1 + scaled(slope, 1 / (total(strength / variance) + trust))
+        back = 1 / correction - 1
+        longer = (total(stretch / variance) + trust * tf.math.real(back)) / (
+            total(strength / variance) + trust
+        )
+        turned = (total(turn / variance) + trust * tf.math.imag(back)) / (
+            total(lever / variance) + trust
+        )
+        correction *= tf.complex(1 + longer, turned)
         # Quiet samples say the most about what is added to the known noise.
         weight = (tf.reduce_min(variance, -1, keepdims=True) / variance) ** 2
         excess = total(weight * (2 * size * spread - dimensions * no))
@@ -67,7 +72,7 @@ def _moments(model: PushModel, sample: tf.Tensor, variance: tf.Tensor) -> list[t
     """For each sample, expectations over its coordinates that were not pushed.
 
     They are the number of such coordinates, their squared residual, the residual along and
-    across the symbol, and the squared symbol.
+    across the symbol, and the squared levers of a change in the gain's size and phase.
     """
     sums = []
     for part in model.hypotheses(sample, variance):
@@ -80,6 +85,10 @@ def _moments(model: PushModel, sample: tf.Tensor, variance: tf.Tensor) -> list[t
             point_re * miss_re + point_im * miss_im,
             tf.math.real(sample) * miss_im - tf.math.imag(sample) * miss_re,
             point_re**2 + point_im**2,
+            # A turn moves one axis by the sample's other axis, which may be pushed far out.
+            tf.math.real(sample) ** 2
+            + tf.math.imag(sample) ** 2
+            - (2 - part.dimensions) * ((point_re + miss_re) ** 2 + (point_im + miss_im) ** 2),
         )
         sums.append([tf.add_n(tf.unstack(weight * term)) for term in terms])
     return [tf.add_n(parts) for parts in zip(*sums, strict=True)]

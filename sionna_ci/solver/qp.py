@@ -79,7 +79,7 @@ def _solve_tile(q: tf.Tensor, bounded: tf.Tensor, tolerance: float) -> QPSolutio
     status = keep(tf.not_equal(found.status, int(Status.FALLBACK)), found.status)
     status = tf.where(valid, status, int(Status.INVALID_INPUT))
     u = found.multipliers * scale
-    u = keep(tf.equal(status, int(Status.OK)), u / tf.reduce_sum(u, 0))
+    u = keep(tf.equal(status, int(Status.OK)) & tf.not_equal(u, 0), u / tf.reduce_sum(u, 0))
     return QPSolution(tf.transpose(u), status, found.iterations)
 
 

@@ -87,7 +87,8 @@ def _parsed(axes: str, shape: tuple[int, ...], sizes: dict[str, int], seen: str)
     counts = [roles.count(role) for role in _ROLES[1:]]
     if len(roles) != len(shape) or counts[:2] != [1, 1] or max(counts) > 1:
         raise ValueError(
-            f"{seen}, so --channel-axes needs {len(shape)} names, with users and antennas once each."
+            f"{seen}, so --channel-axes needs {len(shape)} names, with users and antennas "
+            "once each."
         )
     for role, size in zip(roles, shape, strict=True):
         if size != sizes.get(role, size) and (size > 1 or role in ("users", "antennas")):

@@ -28,7 +28,7 @@ def load(folder: str | os.PathLike) -> pd.DataFrame:
     folder = Path(folder)
     description = _description(folder)
     try:
-        results = pd.read_csv(folder / _RESULTS, float_precision="round_trip", sep=",")
+        results = pd.read_csv(folder / _RESULTS)
     except FileNotFoundError:
         raise ValueError(
             f"{folder} has no {_RESULTS} yet. Run its study again to resume."
@@ -89,7 +89,8 @@ def refuse_other(path: Path, study: Study) -> None:
             changed = _changed_settings(stored["points"], wanted["points"]) or changed
         if changed:
             raise ValueError(
-                f"{path} holds a study with other settings ({', '.join(changed)}). Choose another folder."
+                f"{path} holds a study with other settings ({', '.join(changed)}). "
+                "Choose another folder."
             )
     elif any((path / name).exists() for name in (_RESULTS, _JOURNAL, "plot.png", "plot.pdf")):
         raise ValueError(f"{path} holds results of unknown settings. Choose another folder.")

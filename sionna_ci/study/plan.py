@@ -27,6 +27,7 @@ _CHOICES = {
 }
 # Compiling a precoder takes about as long as this many vectors take without compilation.
 _WORTH_COMPILING = 100_000
+_DECODING_EFFORT = 4
 
 
 def sweep(**settings: Any) -> list[Point]:
@@ -80,6 +81,11 @@ def _normalized(point: Point) -> Point:
         kind, bits = names.parse_modulation(point["modulation"])
         point["modulation"] = f"{2**bits}{kind}"
     return {"chain": "flat", **point}
+
+
+def is_coded(settings: Point) -> bool:
+    """Whether the link has a channel code."""
+    return "coderate" in settings or "mcs_index" in settings
 
 
 def key(settings: Point) -> str:
@@ -197,7 +203,8 @@ class Study:
             for n in wanted
         )
         calls = len(numbers) / len({points[n]["precoder"] for n in numbers})
-        compiled = self.trials * _vectors_per_trial(link) * calls > _WORTH_COMPILING
+        effort = _DECODING_EFFORT if is_coded(link) else 1
+        compiled = self.trials * _vectors_per_trial(link) * calls * effort > _WORTH_COMPILING
         digest = self._digests.get(link.get("channel_file", ""))
         return Job(link, cells, (self.seed, batch), size, compiled, digest)
 

@@ -74,7 +74,7 @@ def plot(
 
     width = 2 if len(panels) == 4 else min(len(panels), 3)
     height = math.ceil(len(panels) / width)
-    figure = Figure((1.4 + 3.9 * width, 0.5 + 3.5 * height), layout="constrained")
+    figure = Figure((1.4 + 3.9 * width, 1 + 3.5 * height), layout="constrained")
     grid = figure.subplots(height, width, sharey=True, squeeze=False).ravel()
     keys = list(dict.fromkeys(map(tuple, results[curves].fillna("").to_numpy())))
     for axes, panel in zip(grid, panels, strict=False):
@@ -100,7 +100,16 @@ def plot(
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    grid[0].legend(entries.values(), entries, fontsize=8, handlelength=3.5)
+    columns = min(len(entries), 2 + width * (width > 1) + ("label" not in curves))
+    figure.legend(
+        entries.values(),
+        entries,
+        loc="outside lower center",
+        ncols=columns,
+        fontsize=8,
+        handlelength=3.5,
+        frameon=False,
+    )
     if path is not None:
         save(figure, path)
     return figure
@@ -130,7 +139,9 @@ def _dress(axes: Axes, panel: pd.DataFrame, x: str, metric: str, settings: list[
         value = panel[name].iloc[0]
         if panel[name].nunique(dropna=False) > 1 or pd.isna(value) or name.startswith("channel_"):
             continue
-        if name == "chain":
+        if name == "precoder":
+            words.append(names.PRECODERS[value])
+        elif name == "chain":
             words.append({"flat": "flat fading", "nr": "5G-style"}[value])
         elif name in ("modulation", "channel"):
             words.append(

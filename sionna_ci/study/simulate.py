@@ -14,7 +14,7 @@ import numpy as np
 
 from .channel_file import read_channels
 from .ledger import Record
-from .plan import Job, Point, file_digest, key
+from .plan import Job, Point, file_digest, is_coded, key
 
 # Sionna's random generator and TensorFlow's eager switch belong to the whole process.
 _EXCLUSIVE = threading.Lock()
@@ -82,6 +82,21 @@ def _link(settings: str, precoder: str, digest: str | None) -> Any:
     return kind(precoder, users, antennas, **options)
 
 
+@functools.lru_cache(maxsize=32)
+def _under_xla(method: Any) -> Any:
+    import tensorflow as tf
+
+    return tf.function(functools.partial(method), jit_compile=True)
+
+
+def _stage(job: Job, method: Any) -> Any:
+    """A link's method as this job runs it.
+
+    The 5G-style link compiles its stages itself, and shares them among precoders and settings.
+    """
+    return _under_xla(method) if job.compiled and job.link["chain"] == "flat" else method
+
+
 def validate(job: Job) -> None:
     """Raise if a link of this job cannot be built."""
     for precoder in dict.fromkeys(cell[1] for cell in job.cells):
@@ -102,7 +117,7 @@ def simulate(job: Job) -> list[Record]:
             config.seed = int.from_bytes(
                 np.random.SeedSequence(job.seed).generate_state(4).tobytes()
             )
-            draw = next(iter(links.values()))._draw(job.batch_size)
+            draw = _stage(job, next(iter(links.values()))._draw)(job.batch_size)
             return [_record(job, links[cell[1]], draw, cell) for cell in job.cells]
         finally:
             tf.config.run_functions_eagerly(before)
@@ -112,8 +127,10 @@ def _record(job: Job, link: Any, draw: Any, cell: tuple[int, str, float, int]) -
     number, precoder, snr_db, trials = cell
     # A short last batch runs at full size, which is compiled already, unless that is costly.
     if precoder == "ci-opt":
-        draw = type(draw)(*(part[:trials] for part in draw))
-    result = link._run(draw, snr_db)
+        result = link._run(type(draw)(*(part[:trials] for part in draw)), snr_db)
+    else:
+        result = _stage(job, link._run)(draw, np.array(snr_db))
+    link.check()
     bits, bits_hat, status, iterations, power = (part.numpy()[:trials] for part in result[:5])
     wrong = bits != bits_hat
     counted = {
@@ -122,7 +139,7 @@ def _record(job: Job, link: Any, draw: Any, cell: tuple[int, str, float, int]) -
         "fallback": status != 0,
         "iterations": iterations,
     }
-    if not {"coderate", "mcs_index"} & set(job.link):
+    if not is_coded(job.link):
         counted["ser"] = wrong.reshape(trials, -1, link.num_bits_per_symbol).any(-1)
     tallies = {}
     for name, values in counted.items():

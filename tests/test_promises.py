@@ -1,0 +1,73 @@
+"""What users rely on: names, signatures, stored files, and the examples in the docs."""
+
+import re
+import runpy
+import shutil
+from pathlib import Path
+
+import keras
+import numpy as np
+import pytest
+
+from sionna_ci import cli
+from sionna_ci.study import Study, load, plot, run, sweep
+
+ROOT = Path(__file__).parents[1]
+STORED = ROOT / "tests/data/format_1"
+REFERENCE = runpy.run_path(str(ROOT / "tools/api_reference.py"))
+
+
+def interface():
+    lines = [title + parameters for title, _, parameters in REFERENCE["public"]()]
+    commands = cli._parser()._subparsers._group_actions[0].choices
+    for name, command in commands.items():
+        lines += [f"sionna-ci {name} {flag}" for flag in command._option_string_actions]
+    return lines
+
+
+def test_public_interface_is_pinned():
+    assert interface() == (ROOT / "tests/data/public_api.txt").read_text().splitlines()
+
+
+def test_api_reference_is_current():
+    assert (ROOT / "docs/api.md").read_text() == REFERENCE["page"]() + "\n"
+
+
+def test_stored_result_folder_opens_and_resumes(tmp_path):
+    folder = shutil.copytree(STORED / "results", tmp_path / "results")
+    stored = load(folder)
+    assert list(stored.precoder) == ["zf", "zf", "ci", "ci"] and stored.attrs["study"]["seed"] == 1
+    assert len(plot(stored).axes) == 1
+    (folder / "results.csv").unlink()
+    study = Study(
+        sweep(precoder=["zf", "ci"], users=2, antennas=2, snr_db=[10, 20]), 200, batch_size=100
+    )
+    assert run(study, folder, progress=False)[stored.columns].equals(stored)
+    assert (folder / "batches.jsonl").read_bytes() == (
+        STORED / "results/batches.jsonl"
+    ).read_bytes()
+
+
+def test_stored_model_opens():
+    with np.load(STORED / "model_data.npz") as data:
+        outputs = keras.models.load_model(STORED / "model.keras")(
+            [data[n] for n in ("s", "h", "x_rg", "h_freq")]
+        )
+        np.testing.assert_allclose(
+            np.concatenate([np.ravel(x) for x in outputs]), data["outputs"], atol=1e-5
+        )
+
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(), {}
+    for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(example, names)
+    for command in re.findall(r"^sionna-ci (.*)", text.replace("\\\n", ""), re.MULTILINE):
+        assert cli._parser().parse_args(command.split()).command
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
