@@ -1,5 +1,7 @@
 """Statuses and pivots over a million Rayleigh problems, and the demapper's mutual information."""
 
+from typing import Any
+
 import numpy as np
 from sionna.phy import config
 from sionna.phy.mapping import BinarySource, Demapper, Mapper, QAMSource
@@ -19,7 +21,8 @@ def termination(users: int, antennas: int, batches: int, size: int = 50_000) -> 
         pivots.append(iterations)
     counts = {code.name: int((np.array(statuses) == code).sum()) for code in Status}
     print(
-        f"{users} x {antennas}: {counts}, pivots {np.mean(pivots):.2f} (at most {np.max(pivots)}), released {np.concatenate(released).mean():.2f}"
+        f"{users} x {antennas}: {counts}, pivots {np.mean(pivots):.2f} "
+        f"(at most {np.max(pivots)}), released {np.concatenate(released).mean():.2f}"
     )
 
 
@@ -40,11 +43,11 @@ def mutual_information(blocks: int = 4000, no: float = 0.01) -> None:
         out = layer(s, h, no)
         gain = out.gain.numpy()[:, None]
         y = (h[:, 0] @ out.x.numpy().swapaxes(1, 2) + noise) / gain
-        model = {} if "ci" in name else {"push_probability": 0.0}
-        estimate = NoiseEstimator("qam", 4, None, **model)(y, no / gain**2)
+        model: dict[str, Any] = {} if "ci" in name else {"push_probability": 0.0}
+        estimate = NoiseEstimator("qam", 4, **model)(y, no / gain**2)
         error = np.mean(np.abs(y - s.swapaxes(1, 2)) ** 2, -1, keepdims=True)
         for receiver, llr in {
-            "CIDemapper": CIDemapper("app", "qam", 4, None, False, **model)(*estimate),
+            "CIDemapper": CIDemapper("app", "qam", 4, **model)(*estimate),
             "Gaussian, told its mean squared error": Demapper("app", "qam", 4)(y, error),
         }.items():
             each = 4 - 4 * np.logaddexp(0, (1 - 2 * bits) * llr.numpy()).mean((1, 2)) / np.log(2)

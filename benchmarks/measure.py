@@ -46,7 +46,7 @@ def race(
         {name: seconds(run) / count * 1e6 for name, (run, count) in entrants.items()}
         for _ in range(rounds)
     ]
-    row = {}
+    row: dict[str, float] = {}
     for name in entrants:
         quartiles = np.percentile([each[name] for each in times], [50, 25, 75]).tolist()
         row.update(zip((name, f"{name}_q1", f"{name}_q3"), quartiles, strict=True))
@@ -70,7 +70,7 @@ def case(users: int, antennas: int, bits: int, length: int) -> dict[str, Any]:
     row = {"first_call_s": seconds(ours), "peak_mb": peak_mb()}
     out = ours()
     expected = out.x.numpy() * (out.status.numpy() == Status.OK)[..., None]
-    entrants = {"ours": (ours, len(s) * length)}
+    entrants: dict[str, tuple[Callable[[], Any], int]] = {"ours": (ours, len(s) * length)}
 
     for name, forms in rivals.formulations(users, antennas).items():
         channels = (

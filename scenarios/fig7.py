@@ -12,7 +12,7 @@ if __name__ == "__main__":
             precoder=["rzf", "ci-cf", "ci", "ci-opt"],
             users=antennas + 1,
             antennas=antennas,
-            snr_db=range(15, 51, 17 if scenario.quick else 5),
+            snr_db=range(15, 51, 17 if scenario.quick else 7 if scenario.nr else 5),
             **scenario.link(),
         )
     trials, reference = scenario.budget(80_000, 64), scenario.budget(10_000, 4)

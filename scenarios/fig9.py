@@ -18,4 +18,4 @@ if __name__ == "__main__":
                 label=f"$N_t$ = {antennas}, {modulation.upper()}",
                 **scenario.link(coded=False),
             )
-    scenario.run(Study(points, scenario.budget(10_000, 32), metric="feasible"))
+    scenario.run(Study(points, scenario.budget(10_000, 16), metric="feasible"))

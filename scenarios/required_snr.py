@@ -22,12 +22,12 @@ def rows(quick: bool) -> list[tuple[dict[str, Any], int]]:
     if quick:
         return [({**square, **HIGH}, 8)]
     grid = [
-        ({"users": users, "channel": channel, **code}, 256)
+        ({"users": users, "channel": channel, **code}, 256 if users == 8 else 128)
         for users in (8, 4, 9)
         for code in (HIGH, HALF)
         for channel in ("tdl-a", "cdl-c", "umi")
     ]
-    variants = [
+    variants: list[dict[str, Any]] = [
         {**HIGH, "receiver": "true-gain"},
         {**HALF, "receiver": "true-gain"},
         {**HIGH, "csi": "noisy", "csi_error_db": -25},

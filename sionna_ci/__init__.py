@@ -41,8 +41,11 @@ def __getattr__(name: str) -> Any:
 
 
 def _started_as_command() -> bool:
-    as_module = sys.argv[:1] == ["-m"] and {"sionna_ci", "sionna_ci.cli"} & set(sys.orig_argv)
-    return bool(as_module) or any(Path(name).stem == "sionna-ci" for name in sys.argv[:1])
+    program = Path(sys.argv[0] if sys.argv else "")
+    if program.name == "-m":
+        return not {"sionna_ci", "sionna_ci.cli"}.isdisjoint(sys.orig_argv)
+    # The workers of `python -m sionna_ci` see the path of its main module.
+    return program.stem == "sionna-ci" or program.parent == Path(__file__).parent
 
 
 # TensorFlow takes seconds to load, so the command line puts that off until it simulates.

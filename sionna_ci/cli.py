@@ -210,6 +210,7 @@ def _simulate(options: dict[str, Any]) -> None:
     budget = {"trials": 256 if coded or "nr" in link.get("chain", []) else 10_000}
     budget.update((name, given[name]) for name in _STUDY_OPTIONS if name in given)
     metric = "feasible" if given["command"] == "feasibility" else "bler" if coded else "ber"
+    link["snr_db"] = link.pop("snr_db")  # last, so that the rows of a curve stand together
     study = Study(sweep(**link), **budget, metric=metric)
     how = {name: options[name] for name in ("workers", "scheduler")}
     print(table(run(study, given["out"], **how, progress=not given["quiet"]), metric))

@@ -15,6 +15,7 @@ from sionna.phy.utils import PlotBER, ebnodb2no, sim_ber
 
 from sionna_ci import CIPrecoder, FlatLink, LinearPrecoder, NRLink
 from sionna_ci.names import CHANNELS
+from sionna_ci.study import load
 
 # From a separate NumPy and SciPy solution, with the noise integrated exactly.
 DATA = Path(__file__).parent / "data"
@@ -203,11 +204,23 @@ def test_the_user_hears_of_invalid_input(mode):
 
 
 @pytest.mark.compiled
-@pytest.mark.parametrize(("mode", "channel"), [("graph", "cdl-c"), ("xla", "tdl-a")])
-def test_coded_ofdm_link_under_sim_ber(mode, channel):
-    link = NRLink("ci", 2, 3, mcs_index=13, channel=channel, **SMALL)
-    ber, _ = sim_ber(link, [-15, 30], 7, 1, graph_mode=mode, verbose=False)
-    assert ber[0] > 0.1 and ber[1] == 0
+def test_coded_ofdm_link_under_sim_ber():
+    link = NRLink("ci", 2, 3, mcs_index=13, **SMALL)
+    for mode in ("graph", "xla"):
+        ber, _ = sim_ber(link, [-15, 30], 7, 1, graph_mode=mode, verbose=False)
+        assert ber[0] > 0.1 and ber[1] == 0
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("channel", ["cdl-c", "umi"])
+def test_3gpp_channels_can_be_traced_again(channel):
+    link = NRLink("ci", 2, 2, channel=channel, **SMALL)
+    for size, xla in ((3, False), (2, True)):
+        h = tf.function(link._draw, jit_compile=xla)(tf.constant(size)).h
+        np.testing.assert_allclose(
+            np.mean(np.abs(h) ** 2, (2, 3, 4, 5, 6)), np.ones([size, 2]), rtol=1e-4
+        )
+    assert len(link._draw(4).h) == 4
 
 
 @pytest.mark.compiled
@@ -238,3 +251,25 @@ def test_double_precision_and_seed():
 @pytest.mark.parametrize("name", ["ci", "ci-mmse"])
 def test_far_pushed_points_cause_no_error_floor(name):
     assert NRLink(name, 8, 8).simulate(24, 70).ber == 0
+
+
+def test_published_figures_match_the_independent_tables():
+    def published(*figures):
+        results = pd.concat(load(DATA.parents[1] / f"docs/figures/fig{n}") for n in figures)
+        return results.assign(qam=results.modulation.str.removesuffix("qam").astype(int))
+
+    # Too few errors give no usable standard error.
+    ours = published(4, 5, 6, 7, 8).replace("ci-opt", "ci").query("bit_errors >= 100")
+    both = ours.merge(BER.reset_index(), on=BER.index.names, suffixes=("", "_other"))
+    distance = (both.ber - both.ber_other) / np.hypot(both.ber_se, both.standard_error)
+    assert len(both) > 180 and distance.abs().max() < 4
+    both = published(9).merge(
+        pd.read_csv(DATA / "feasibility.csv"), on=["users", "antennas", "qam"]
+    )
+    spread = np.sqrt(
+        both.feasible_x * (1 - both.feasible_x) * (1 / both.trials_x + 1 / both.trials_y)
+    )
+    # The table has three decimals.
+    assert (
+        len(both) == 20 and ((both.feasible_x - both.feasible_y).abs() <= 4 * spread + 5e-4).all()
+    )

@@ -20,11 +20,11 @@ from sionna_ci.study.statistics import Tally
 
 def small(**options):
     points = sweep(precoder=["zf", "rzf"], users=2, antennas=2, snr_db=[5, 25])
-    return Study(points, **{"trials": 590, "errors": 120, "batch_size": 20, **options})
+    return Study(points, **{"trials": 290, "errors": 120, "batch_size": 20, **options})
 
 
 COMMAND = (
-    "ber --precoders zf,rzf --users 2 --antennas 2 --snr 5,25 --trials 590 --errors 120 "
+    "ber --precoders zf,rzf --users 2 --antennas 2 --snr 5,25 --trials 290 --errors 120 "
     "--batch-size 20"
 )
 
@@ -48,7 +48,7 @@ def wait_for_batches(folder, count):
 def test_stops_on_errors_or_budget(unbroken):
     noisy, quiet = unbroken.query("snr_db == 5"), unbroken.query("snr_db == 25")
     assert noisy.block_errors.between(120, 159).all() and (noisy.trials < 200).all()
-    assert (quiet.trials == 590).all() and (quiet.bits == 590 * 8).all()
+    assert (quiet.trials == 290).all() and (quiet.bits == 290 * 8).all()
     assert unbroken.attrs["format_version"] == 1 and "tensorflow" in unbroken.attrs["versions"]
 
 
@@ -91,12 +91,16 @@ def test_required_snr():
         "precoder": "zf",
         "snr_db": snr,
         "trials": 9,
+        "blocks": 1000,
+        "bler_is_bound": False,
         "bler": bler,
         "bler_low": bler / 2,
         "bler_high": bler * 9,
     }
     row = required_snr(pd.DataFrame(curve), 0.05).iloc[0]
     assert (row.snr_db_low, row.snr_db, row.snr_db_high) == pytest.approx((10, 13.0103, np.inf))
+    curve.update(bler=[1, 0.5, 0.3], bler_is_bound=[False, False, True])
+    assert required_snr(pd.DataFrame(curve), 0.05).snr_db[0] == pytest.approx(10 + 10 / 3)
 
 
 def test_resumes_after_ctrl_c_and_a_torn_journal(tmp_path, monkeypatch, unbroken):
@@ -116,7 +120,7 @@ def test_resumes_after_ctrl_c_and_a_torn_journal(tmp_path, monkeypatch, unbroken
         journal.write('[{"point":0,"ba')
     assert_same(run(small(), tmp_path, progress=False), unbroken)
     assert_same(run(small(), tmp_path, progress=False), unbroken)
-    assert batches == [0, 1, 2, 3, *range(3, 30)]
+    assert batches == [0, 1, 2, 3, *range(3, 15)]
 
 
 def test_resumes_after_kill_9_on_local_workers(tmp_path, unbroken):

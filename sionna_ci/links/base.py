@@ -63,7 +63,7 @@ class Link(Block):
         return self._slicer(samples, tf.ones([], self.rdtype))
 
     def ebno_to_snr(self, ebno_db: Any) -> Any:
-        """The SNR in dB. Eb is all transmit energy, pilots too, per information bit of all users."""
+        """The SNR in dB. Eb is all energy sent, pilots too, per information bit of all users."""
         return ebno_db + 10 * math.log10(self._throughput)
 
     def snr_to_ebno(self, snr_db: Any) -> Any:

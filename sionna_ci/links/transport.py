@@ -41,22 +41,28 @@ def codec(users: int, symbols: int, bits: int, rate: float, precision: str) -> C
     checks.number("coderate", rate, _LOWEST_RATE, _HIGHEST_RATE + 1e-6)
     length, rate = symbols * bits, min(rate, _HIGHEST_RATE)
     size = calculate_tb_size(bits, rate, int(length * rate), length, return_cw_length=False)[0]
+    identities = {"n_rnti": list(range(1, users + 1)), "n_id": [1] * users}
     try:
-        encoder = TBEncoder(
-            int(size),
-            length,
-            rate,
-            bits,
-            n_rnti=list(range(1, users + 1)),
-            n_id=[1] * users,
-            channel_type="PDSCH",
-            precision=precision,
+        encoder, twin = (
+            TBEncoder(
+                int(size),
+                length,
+                rate,
+                bits,
+                **identities,
+                channel_type="PDSCH",
+                precision=precision,
+            )
+            for _ in range(2)
         )
     except (ValueError, AssertionError) as error:
         raise ValueError(
             f"No transport block fits {length} bits at rate {rate:.3f}: {error}"
         ) from None
-    decoder = TBDecoder(encoder, precision=precision)
+    # A CRC block keeps a matrix for the last length that it saw. One made in a trace would break
+    # the next trace, so each direction has its own, and makes it now.
+    decoder = TBDecoder(twin, precision=precision)
+    decoder(encoder(tf.zeros([1, users, encoder.k], encoder.rdtype)))
 
     def encode(data: tf.Tensor) -> tf.Tensor:
         return encoder(data)

@@ -63,7 +63,6 @@ class CIDemapper(ReceiverBlock):
         """
         y, no, usable = self._samples(y, no)
         llr = self._to_llrs(keep(usable[..., None], self._model.logits(y, no)), prior)
-        length = tf.shape(y)[-1] if y.shape[-1] is None else y.shape[-1]
-        return tf.reshape(
-            llr, [*tf.unstack(tf.shape(y)[:-1], y.shape.rank - 1), length * self._bits]
-        )
+        fixed = [*y.shape[:-1], y.shape[-1] and y.shape[-1] * self._bits]
+        shape = tf.concat([tf.shape(y)[:-1], tf.shape(y)[-1:] * self._bits], 0)
+        return tf.ensure_shape(tf.reshape(llr, shape), fixed)

@@ -86,10 +86,11 @@ def _finish(table: tf.Tensor, problems: Problems, vertex: Vertex, found: ActiveS
         def pick(values: tf.Tensor) -> tf.Tensor:
             return tf.gather(values, tf.gather(waiting, place), axis=-1)
 
-        past = (write(room[i], pick(vertex.history[i]), 0, 0) for i in range(3))
-        group = Vertex(
-            pick(vertex.value), pick(vertex.bound), History(*past, vertex.history.length)
+        columns, inverses, indices = (
+            write(room[i], pick(vertex.history[i]), 0, 0) for i in range(3)
         )
+        history = History(columns, inverses, indices, vertex.history.length)
+        group = Vertex(pick(vertex.value), pick(vertex.bound), history)
         group, status = closing(
             table, Problems(*map(pick, problems)), group, pick(found.iterations), slots
         )

@@ -1,5 +1,7 @@
 """Small batched operations, in the forms that XLA compiles best."""
 
+import contextlib
+
 import tensorflow as tf
 from tensorflow.compiler.tf2xla.python import xla
 
@@ -7,6 +9,10 @@ MAX_COORDINATES = 512
 
 # Up to this inner size a fused sum beats one library call per matrix.
 _UNROLLED_SIZE = 32
+
+# The barrier in `stored` is an identity, but TensorFlow has no gradient for it yet.
+with contextlib.suppress(KeyError):
+    tf.RegisterGradient("XlaOptimizationBarrier")(lambda _, *upstream: list(upstream))
 
 
 def stored(values: tf.Tensor) -> tf.Tensor:

@@ -82,5 +82,9 @@ def exchange(
     value = (vertex.value - column * step) * (1 - unit) + unit * (side * step)
     entries = (column * (1 - unit) + unit * (pivot - side), inverse, marked)
     *slots, length = vertex.history
-    slots = [write(old, new[None], length, 0) for old, new in zip(slots, entries, strict=True)]
-    return Vertex(value, vertex.bound - unit * side, History(*slots, length + 1))
+    columns, inverses, indices = [
+        write(old, new[None], length, 0) for old, new in zip(slots, entries, strict=True)
+    ]
+    return Vertex(
+        value, vertex.bound - unit * side, History(columns, inverses, indices, length + 1)
+    )

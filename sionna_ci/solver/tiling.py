@@ -58,9 +58,11 @@ def map_tiles(
             to call without a new compilation.
     """
     tiles, limit = (total + tile - 1) // tile, total if needed is None else needed
+    # Made outside the loop, where XLA can always see that its size is a constant.
+    offsets = tf.range(tile)
 
     def body(step: tf.Tensor, arrays: list[tf.TensorArray]) -> tuple:
-        parts = tf.nest.flatten(function(tf.minimum(step * tile + tf.range(tile), total - 1)))
+        parts = tf.nest.flatten(function(tf.minimum(step * tile + offsets, total - 1)))
         return step + 1, [
             array.write(step, part) for array, part in zip(arrays, parts, strict=True)
         ]

@@ -15,7 +15,7 @@ _TYPES = {
     (False, True): ("C: imaginary part may grow", "D"),
     (True, True): ("D: both may grow", "^"),
 }
-_REGION = {"color": "#0072B2", "alpha": 0.25, "zorder": 1}
+_REGION: dict[str, Any] = {"color": "#0072B2", "alpha": 0.25, "zorder": 1}
 
 
 def plot_regions(

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from .. import checks, names
 from .statistics import ERROR_RATES, METRICS, setting_columns
 
-_STYLES = [
+_STYLES: list[dict[str, Any]] = [
     {"color": "#000000", "marker": "s", "linestyle": ":"},
     {"color": "#E69F00", "marker": "^", "linestyle": "--"},
     {"color": "#009E73", "marker": "D", "linestyle": "-."},

@@ -17,7 +17,8 @@ METRICS = {
     "feasible": "Share of vectors without fallback",
     "iterations": "Mean number of iterations",
 }
-ERROR_RATES = ("ber", "ser", "bler")
+_UNITS = {"ber": "bit", "ser": "symbol", "bler": "block"}
+ERROR_RATES = tuple(_UNITS)
 _TAIL = 0.025
 
 
@@ -69,7 +70,7 @@ def columns(tallies: dict[str, Tally], throughput: float, power: float) -> dict[
     def add(name: str, *values: float) -> None:
         row.update(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
 
-    for name, unit in zip(ERROR_RATES, ("bit", "symbol", "block"), strict=True):
+    for name, unit in _UNITS.items():
         if name in tallies:
             tally = tallies[name]
             low, high = tally.rate_interval()
@@ -108,9 +109,15 @@ def required_snr(results: pd.DataFrame, level: float, metric: str = "bler") -> p
         settings, dropna=False, sort=False
     ):
         row, snr = dict(zip(settings, values, strict=True)), curve["snr_db"].to_numpy()
-        for suffix in ("", "_low", "_high"):
-            rates = np.log(np.maximum(curve[metric + suffix].to_numpy(), 1e-300) / level)
-            row["snr_db" + suffix] = _crossing(snr, rates)
+        # For the estimate, a point without errors counts as half an error, not as its bound.
+        estimate = curve[metric].mask(
+            curve[f"{metric}_is_bound"], 0.5 / curve[f"{_UNITS[metric]}s"]
+        )
+        limits = {"": estimate, "_low": curve[f"{metric}_low"], "_high": curve[f"{metric}_high"]}
+        for suffix, rates in limits.items():
+            row["snr_db" + suffix] = _crossing(
+                snr, np.log(np.maximum(rates.to_numpy(), 1e-300) / level)
+            )
         rows.append(row)
     return pd.DataFrame(rows)
 
