@@ -99,9 +99,9 @@ def _solve(s: NDArray, h: NDArray, normals: NDArray, outer: NDArray) -> tuple[ND
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     no_quadratic, constraints = sparse.csc_matrix((width + 1, width + 1)), sparse.csc_matrix(matrix)
-    # One problem in some ten thousand stalls, and needs shorter steps or the default tolerance.
-    for tolerance, step in ((1e-11, 0.99), (1e-11, 0.8), (1e-9, 0.6), (1e-8, 0.99), (1e-8, 0.5)):
-        settings.max_step_fraction = step
+    # At some sizes, one problem in 200 breaks Clarabel's factorisation at its default shift.
+    for tolerance, shift in ((1e-11, 1e-8), (1e-11, 1e-7), (1e-11, 1e-6), (1e-8, 1e-7)):
+        settings.static_regularization_constant = shift
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
         found = clarabel.DefaultSolver(
             no_quadratic, cost, constraints, right, cones, settings

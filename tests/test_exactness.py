@@ -268,3 +268,7 @@ def test_power_minimisation_refuses_bad_targets():
     for no, targets, message in [(0, 10, "positive"), (1, np.inf, "finite"), (1, [1, 2], r"\[4\]")]:
         with pytest.raises(ValueError, match=message):
             layer(s, h, no, targets)
+
+
+def test_reference_survives_the_size_at_which_clarabel_stumbles():
+    assert ci_opt(*problem(11, 12, 1000), QAM16).feasible.all()
