@@ -16,7 +16,7 @@ from sionna.phy.mimo import rzf_precoder
 
 from sionna_ci import CIPrecoder, ClosedFormCIPrecoder, NRLink, Status
 
-NO, ROUNDS = 0.01, 5
+NO, ROUNDS = 0.01, 9
 
 
 def problems(users: int, antennas: int, bits: int, channels: int, length: int) -> tuple:
@@ -97,7 +97,7 @@ def case(users: int, antennas: int, bits: int, length: int) -> dict[str, Any]:
         step = partial(ClosedFormCIPrecoder("qam", bits), *tensors, NO)
         step()
         entrants["closed_form"] = step, len(s) * length
-    return {**row, **race(entrants, 3 * ROUNDS if "closed_form" in entrants else ROUNDS)}
+    return {**row, **race(entrants, 3 * ROUNDS if users in (12, 13) else ROUNDS)}
 
 
 def scaling() -> dict[str, Any]:

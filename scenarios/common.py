@@ -36,7 +36,7 @@ class Scenario:
     def budget(self, flat: int, nr: int) -> int:
         """The number of trials on this chain, or far fewer with --quick."""
         trials = nr if self.nr else flat
-        return max(1, trials // (32 if self.nr else 20)) if self.quick else trials
+        return max(1, trials // (64 if self.nr else 20)) if self.quick else trials
 
     def run(self, study: Study, part: str = "") -> pd.DataFrame:
         """Run a study in this scenario's folder, or a part of it, and print its table."""

@@ -14,5 +14,5 @@ if __name__ == "__main__":
         snr_db=range(12, 37, 4) if scenario.nr else range(15, 51, 5),
         **scenario.link(),
     )
-    trials, reference = scenario.budget(200_000, 128), scenario.budget(20_000, 8)
+    trials, reference = scenario.budget(200_000, 192), scenario.budget(20_000, 192)
     scenario.run(Study(points, trials, reference_trials=reference))

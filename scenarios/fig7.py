@@ -15,5 +15,5 @@ if __name__ == "__main__":
             snr_db=range(15, 51, 17 if scenario.quick else 7 if scenario.nr else 5),
             **scenario.link(),
         )
-    trials, reference = scenario.budget(80_000, 64), scenario.budget(10_000, 4)
+    trials, reference = scenario.budget(80_000, 64), scenario.budget(10_000, 64)
     scenario.run(Study(points, trials, reference_trials=reference))

@@ -8,5 +8,5 @@ if __name__ == "__main__":
     scenario = Scenario(__file__, __doc__)
     users = range(10, 17, 2) if scenario.quick else range(10, 17)
     points = sweep(precoder=PAPER_PRECODERS, users=users, antennas=12, snr_db=35, **scenario.link())
-    trials, reference = scenario.budget(50_000, 64), scenario.budget(5000, 4)
+    trials, reference = scenario.budget(50_000, 64), scenario.budget(5000, 64)
     scenario.run(Study(points, trials, reference_trials=reference))

@@ -4,7 +4,7 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
-from problems import QAM16, assert_sends, ci_mmse, gaussian, problem, received
+from problems import QAM16, assert_sends, ci_mmse, gaussian, problem, real, received, rzf
 from sionna.phy import Block, config
 
 from sionna_ci import (
@@ -16,7 +16,7 @@ from sionna_ci import (
     Precoded,
     Status,
 )
-from sionna_ci.solver import batch
+from sionna_ci.solver import chunks
 
 MAKERS = {
     "ci": lambda **options: CIPrecoder("qam", 4, **options),
@@ -75,13 +75,17 @@ def test_leading_axes_broadcast(s_shape, h_shape, no_shape):
 
 
 def test_one_factorisation_per_channel(monkeypatch):
-    counts, prepare = [], batch.prepare
+    counts, prepare = [], chunks.prepare
     monkeypatch.setattr(
-        batch, "prepare", lambda task, c: counts.append(len(c.valid)) or prepare(task, c)
+        chunks, "prepare", lambda task, c: counts.append(len(c.valid)) or prepare(task, c)
     )
     s, h = problem(3, 3, 100)
     CIPrecoder("qam", 4)(s.reshape(50, 2, 3), h[:2])
     assert counts == [2]
+    # Only the second channel is singular, and its fallback takes one more for all its vectors.
+    h[1, 0] = 0
+    out = CIPrecoder("qam", 4)(s.reshape(50, 2, 3), h[:2])
+    assert counts == [2, 2, 1] and (out.status == [Status.OK, Status.FALLBACK]).numpy().all()
 
 
 @pytest.mark.parametrize("row", ["repeated", "zero"])
@@ -214,7 +218,7 @@ def test_compiled_calls_agree_and_isolate_invalid_vectors():
 @pytest.mark.compiled
 def test_eager_calls_are_compiled_once(monkeypatch):
     CIPrecoder("qam", 4)(*problem(12, 12, 3))
-    monkeypatch.setattr(batch, "prepare", lambda *_: pytest.fail("traced or run op by op"))
+    monkeypatch.setattr(chunks, "prepare", lambda *_: pytest.fail("traced or run op by op"))
     for count, no in ((1, 0.1), (5000, 0.2)):
         assert CIPrecoder("qam", 4, power=2.0)(*problem(12, 12, count), no).x.shape == (count, 12)
 
@@ -226,3 +230,14 @@ def test_long_blocks_are_tiled():
     np.testing.assert_allclose(
         layer(s, h[:3, None]).x, layer(s, h[:3, None].repeat(1501, 1)).x, atol=1e-5
     )
+
+
+@pytest.mark.compiled
+def test_fallback_reaches_its_vectors_alone_over_several_chunks():
+    s, h = problem(15, 12, 7000)
+    out = CIPrecoder("qam", 4, precision="double")(s, h, 0.01)
+    failed = out.status.numpy() == Status.FALLBACK
+    assert 1800 < failed.sum() < 2000
+    assert_sends(Precoded(*(part[failed] for part in out)), rzf(s[failed], h[failed], 0.15))
+    push = (real(received(out, h)) - real(s)) * np.sign(real(s))
+    assert push[~failed].min() > -1e-6

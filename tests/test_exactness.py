@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from problems import (
+    QAM16,
     assert_sends,
     ci_mmse,
     correlated,

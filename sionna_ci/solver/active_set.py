@@ -5,12 +5,14 @@ from typing import NamedTuple
 import tensorflow as tf
 
 from ..status import Status
-from .ops import count_true, fitted, peak, product, queue, write
+from .ops import count_true, fitted, peak, pick, product, put, queue, stored, write
 from .phases import Problems, closing, opening, violation
 from .pivoting import History, Vertex
 
 # Problems in one lock-step of the closing. A wider group waits longer for its slowest member.
 _GROUP = 24
+# The opening leaves this share of the problems to the closing, rather than have all wait.
+_ONE_IN = 32
 
 
 class ActiveSet(NamedTuple):
@@ -41,6 +43,7 @@ def search(
     outward: tf.Tensor,
     releases: int,
     optimal: bool,
+    overloaded: bool = False,
 ) -> ActiveSet:
     """Find which coordinates to release.
 
@@ -52,6 +55,7 @@ def search(
         releases: the most steps of the opening; at least 1 if ``optimal``.
         optimal: go on to the optimum. Otherwise stop after the opening, and call a singular
             tableau infeasible.
+        overloaded: whether to expect that most problems need the closing. Only speed differs.
     """
     size, length = target.shape[0], tf.shape(target)[2]
     bound = tf.cast(basis, tf.float64)[..., None]
@@ -64,53 +68,47 @@ def search(
     problems = Problems(tf.range(count) // length, target, outward)
     vertex = Vertex(value, bound, History.empty(releases, size, count))
     if releases:
-        vertex = opening(table, problems, vertex, count // 32 if optimal else 0)
+        vertex = opening(table, problems, vertex, count // _ONE_IN if optimal else 0)
     steps = count_true(bound > vertex.bound, 0)
-    found = ActiveSet(vertex.value * vertex.bound, vertex.bound > 0, tf.zeros_like(steps), steps)
     if optimal:
-        return _finish(table, problems, vertex, found)
-    regular = tf.gather(tf.reduce_all(basis, 0), problems.owner)
-    return found._replace(status=tf.where(regular, int(Status.OK), int(Status.FALLBACK)))
+        # A small tile leaves too few problems to fill a whole group.
+        group = _GROUP if overloaded else tf.minimum(_GROUP, 8 * (1 + count // 256))
+        vertex, status, steps = _finish(table, problems, vertex, steps, group)
+    else:
+        regular = tf.gather(tf.reduce_all(basis, 0), problems.owner)
+        status = tf.where(regular, int(Status.OK), int(Status.FALLBACK))
+    # A certificate has one entry on a released coordinate.
+    kept = tf.maximum(vertex.bound, tf.cast(status > 0, tf.float64)) if optimal else vertex.bound
+    return ActiveSet(vertex.value * kept, vertex.bound > 0, status, steps)
 
 
-def _finish(table: tf.Tensor, problems: Problems, vertex: Vertex, found: ActiveSet) -> ActiveSet:
-    """Gather the problems that are not optimal yet into small groups, and close each group."""
-    size, count = table.shape[0], tf.shape(problems.owner)[0]
+def _finish(
+    table: tf.Tensor, problems: Problems, vertex: Vertex, steps: tf.Tensor, group: tf.Tensor | int
+) -> tuple[Vertex, tf.Tensor, tf.Tensor]:
+    """Close the problems that are not optimal yet, in small groups. Gives status and steps too."""
+    size = table.shape[0]
     wanted = peak(violation(problems, vertex)) > 0
-    waiting, total = queue(wanted), count_true(wanted)
-    slots, width = iteration_limit(size), fitted(_GROUP, total)
+    waiting, total, slots = queue(wanted), count_true(wanted), iteration_limit(size)
+    width = fitted(group, total)
 
-    def body(taken: tf.Tensor, room: History, results: ActiveSet) -> tuple:
-        place = tf.minimum(taken + tf.range(width), total - 1)
-
-        def pick(values: tf.Tensor) -> tf.Tensor:
-            return tf.gather(values, tf.gather(waiting, place), axis=-1)
-
+    def body(taken: tf.Tensor, room: History, *state: tf.Tensor) -> tuple:
+        value, bound, _, steps = state
+        chosen = stored(tf.gather(waiting, tf.minimum(taken + tf.range(width), total - 1)))
         columns, inverses, indices = (
-            write(room[i], pick(vertex.history[i]), 0, 0) for i in range(3)
+            write(room[i], pick(vertex.history[i], chosen), 0) for i in range(3)
         )
         history = History(columns, inverses, indices, vertex.history.length)
-        group = Vertex(pick(vertex.value), pick(vertex.bound), history)
-        group, status = closing(
-            table, Problems(*map(pick, problems)), group, pick(found.iterations), slots
+        closed, *outcome = closing(
+            table,
+            Problems(*(pick(part, chosen) for part in problems)),
+            Vertex(pick(value, chosen), pick(bound, chosen), history),
+            pick(steps, chosen),
+            slots,
         )
-        used = tf.range(tf.shape(group.history.indices)[0])[:, None] < group.history.length
-        steps = count_true(used & (group.history.indices >= 0), 0)
-        # A certificate has one entry on a released coordinate.
-        kept = tf.maximum(group.bound, tf.cast(status > 0, tf.float64))
-        outcome = ActiveSet(group.value * kept, group.bound > 0, status, steps)
-        results = ActiveSet(
-            *(write(old, new, taken, -1) for old, new in zip(results, outcome, strict=True))
-        )
-        return taken + width, group.history, results
+        new = (closed.value, closed.bound, *outcome)
+        return taken + width, closed.history, *map(put, state, [chosen] * 4, new)
 
     room = History.empty(slots, size, width)
-    blank = ActiveSet(*(tf.zeros([*part.shape[:-1], count + width], part.dtype) for part in found))
-    results = tf.while_loop(lambda taken, *_: taken < total, body, (0, room, blank))[-1]
-    rank = tf.maximum(tf.cumsum(tf.cast(wanted, tf.int32)) - 1, 0)
-    return ActiveSet(
-        *(
-            tf.where(wanted, tf.gather(new, rank, axis=-1), old)
-            for new, old in zip(results, found, strict=True)
-        )
-    )
+    start = (0, room, vertex.value, vertex.bound, tf.zeros_like(steps), steps)
+    value, bound, status, steps = tf.while_loop(lambda taken, *_: taken < total, body, start)[2:]
+    return vertex._replace(value=value, bound=bound), status, steps

@@ -48,11 +48,11 @@ def cheapest_signal(
         # Ranking releases by the power that they save halves the number that are taken back.
         saving = tf.math.rsqrt(tf.maximum(diagonal(tableau.table), 1.0)) / tableau.scale
         outward *= stored(saving)[..., None]
-    if symbols.frame is None:
-        found = search(tableau.table, tableau.bound, target, outward, releases, optimal)
-    else:
-        each = [tf.reshape(vectors, [target.shape[0], -1, 1]) for vectors in (target, outward)]
-        found = search(*_framed(tableau, symbols.frame), each[0], each[1], releases, optimal)
+    table, basis = tableau.table, tableau.bound
+    if symbols.frame is not None:
+        table, basis = _framed(tableau, symbols.frame)
+        target, outward = (tf.reshape(part, [rows.shape[0], -1, 1]) for part in (target, outward))
+    found = search(table, basis, target, outward, releases, optimal, rows.shape[0] > rows.shape[1])
     multipliers = in_frame(transposed(symbols.frame), tf.reshape(found.multipliers, shape)) * scale
     return Solution(
         product(rows, multipliers),

@@ -2,6 +2,7 @@
 
 import contextlib
 
+import numpy as np
 import tensorflow as tf
 from tensorflow.compiler.tf2xla.python import xla
 
@@ -43,7 +44,7 @@ def inner_products(left: tf.Tensor, right: tf.Tensor) -> tf.Tensor:
     """Each row of left [n, m, C] with each row of right [n, m, C]: [n, n, C]."""
     if left.shape[1] > _UNROLLED_SIZE or tf.executing_eagerly():
         return tf.einsum("itc,jtc->ijc", left, right)
-    pairs = zip(tf.unstack(stored(left), axis=1), tf.unstack(stored(right), axis=1), strict=True)
+    pairs = zip(tf.unstack(stored(left), axis=1), tf.unstack(right, axis=1), strict=True)
     return stored(tf.add_n([column[:, None] * row for column, row in pairs]))
 
 
@@ -96,8 +97,26 @@ def take(values: tf.Tensor, index: tf.Tensor) -> tf.Tensor:
 def column_of(table: tf.Tensor, index: tf.Tensor, owner: tf.Tensor) -> tf.Tensor:
     """``table[:, index[v], owner[v]]`` [n, V] of tables [n, n, C]."""
     size, count = table.shape[0], tf.shape(table)[2]
-    offset = index * count + owner
-    return tf.gather(tf.reshape(table, [-1]), tf.range(size)[:, None] * (size * count) + offset)
+    places = tf.range(size)[:, None] * (size * count) + stored(index * count + owner)
+    return tf.gather(tf.reshape(table, [-1]), stored(places))
+
+
+def pick(values: tf.Tensor, chosen: tf.Tensor) -> tf.Tensor:
+    """``values[..., chosen]``, without the transposes that a gather on the last axis gets."""
+    return tf.gather(tf.reshape(values, [-1]), _places(values, chosen))
+
+
+def put(values: tf.Tensor, chosen: tf.Tensor, part: tf.Tensor) -> tf.Tensor:
+    """``values`` with ``part`` in the place of ``values[..., chosen]``."""
+    places = tf.reshape(_places(values, chosen), [-1, 1])
+    flat = tf.tensor_scatter_nd_update(tf.reshape(values, [-1]), places, tf.reshape(part, [-1]))
+    return tf.ensure_shape(tf.reshape(flat, tf.shape(values)), values.shape)
+
+
+def _places(values: tf.Tensor, chosen: tf.Tensor) -> tf.Tensor:
+    leading = values.shape[:-1]
+    rows = np.arange(leading.num_elements(), dtype=np.int32).reshape([*leading, 1])
+    return tf.shape(values)[-1] * rows + chosen
 
 
 def at(index: tf.Tensor, size: int) -> tf.Tensor:
@@ -121,13 +140,12 @@ def queue(wanted: tf.Tensor) -> tf.Tensor:
     return tf.scatter_nd(place[:, None], keep(wanted, tf.range(tf.size(wanted))), tf.shape(wanted))
 
 
-def write(values: tf.Tensor, part: tf.Tensor, start: tf.Tensor | int, axis: int) -> tf.Tensor:
-    """``values`` with ``part`` written from ``start`` on along ``axis``; in place under XLA.
+def write(values: tf.Tensor, part: tf.Tensor, start: tf.Tensor | int) -> tf.Tensor:
+    """``values`` with ``part`` written from row ``start`` on; in place under XLA.
 
     What lies behind the part is undefined, and in eager mode is cut off to save its copy.
     """
-    axis %= values.shape.rank
     if tf.executing_eagerly():
-        return tf.concat([tf.gather(values, tf.range(start), axis=axis), part], axis)
-    corner = tf.stack([start if i == axis else 0 for i in range(values.shape.rank)])
+        return tf.concat([values[:start], part], 0)
+    corner = tf.stack([start] + [0] * (values.shape.rank - 1))
     return tf.ensure_shape(xla.dynamic_update_slice(values, part, corner), values.shape)

@@ -13,7 +13,7 @@ import tensorflow as tf
 
 from ..status import Status
 from .ops import at, count_true, keep, largest, take
-from .pivoting import Vertex, current_column, exchange
+from .pivoting import Vertex, current_column, exchange, fresh_column
 from .tableau import RANK_TOLERANCE
 
 _RUNNING = -1
@@ -65,7 +65,8 @@ def opening(table: tf.Tensor, problems: Problems, vertex: Vertex, left: tf.Tenso
         return (vertex.history.length < slots) & (count_true(size > 0) > left)
 
     def body(vertex: Vertex, index: tf.Tensor, size: tf.Tensor) -> tuple:
-        column, pivot = current_column(table, problems.owner, vertex.history, index)
+        column = fresh_column(table, problems.owner, vertex.history, index)
+        pivot = take(column, index)
         side = tf.cast((size > 0) & (pivot > 0), tf.float64)
         return with_choice(exchange(vertex, index, column, pivot, side))
 
@@ -73,20 +74,20 @@ def opening(table: tf.Tensor, problems: Problems, vertex: Vertex, left: tf.Tenso
 
 
 def closing(
-    table: tf.Tensor, problems: Problems, vertex: Vertex, spare: tf.Tensor, slots: int
-) -> tuple[Vertex, tf.Tensor]:
+    table: tf.Tensor, problems: Problems, vertex: Vertex, releases: tf.Tensor, slots: int
+) -> tuple[Vertex, tf.Tensor, tf.Tensor]:
     """Release and bind until every problem has ended or the history is full.
 
     Args:
         table: [n, n, C].
         problems: V of them.
         vertex: where they stand.
-        spare: [V], how many more coordinates the rank allows to be bound.
+        releases: [V], how many the opening made. The rank allows as many bindings.
         slots: the room in the history.
 
     Returns:
-        The last vertex and the status [V]. An infeasible problem has ``FALLBACK``, and as its
-        value the direction in which its dual is unbounded.
+        The last vertex, the status [V] and the pivots in all [V]. An infeasible problem has
+        ``FALLBACK``, and as its value the direction in which its dual is unbounded.
     """
     size = table.shape[0]
 
@@ -130,6 +131,11 @@ def closing(
     def unfinished(vertex: Vertex, *state: tf.Tensor) -> tf.Tensor:
         return (vertex.history.length < slots) & tf.reduce_any(state[-1] < 0)
 
-    start = with_choice(vertex, spare, -tf.ones_like(spare), _RUNNING * tf.ones_like(spare))
-    vertex, _, _, status = tf.while_loop(unfinished, body, start)
-    return vertex, tf.where(status < 0, int(Status.MAX_ITERATIONS), status)
+    idle = tf.fill(tf.shape(releases), _RUNNING)
+    vertex, _, _, status = tf.while_loop(
+        unfinished, body, with_choice(vertex, releases, idle, idle)
+    )
+    indices = vertex.history.indices
+    used = tf.range(tf.shape(indices)[0])[:, None] < vertex.history.length
+    status = tf.where(status < 0, int(Status.MAX_ITERATIONS), status)
+    return vertex, status, count_true(used & (indices >= 0), 0)

@@ -8,7 +8,10 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
-from .ops import at, column_of, keep, take, write
+from .ops import at, column_of, keep, stored, take, write
+
+# Past pivots in one pass over a column. The closing's histories are long, and its tensors small.
+_BLOCK = 6
 
 
 class History(NamedTuple):
@@ -50,25 +53,49 @@ class Vertex(NamedTuple):
     history: History
 
 
+def fresh_column(
+    table: tf.Tensor, owner: tf.Tensor, history: History, index: tf.Tensor
+) -> tf.Tensor:
+    """Column ``index`` [V] of each problem's present tableau [n, V], if it was never a pivot."""
+    size = table.shape[0]
+    flat = tf.reshape(history.columns, [-1, tf.shape(index)[0]])
+
+    def replay(past: tf.Tensor, column: tf.Tensor) -> tuple:
+        weight = stored(take(flat, past * size + index) * history.inverses[past])
+        return past + 1, column - history.columns[past] * weight
+
+    start = (0, column_of(table, index, owner))
+    return tf.while_loop(lambda past, _: past < history.length, replay, start)[1]
+
+
 def current_column(
     table: tf.Tensor, owner: tf.Tensor, history: History, index: tf.Tensor
 ) -> tuple[tf.Tensor, tf.Tensor]:
-    """Column ``index`` [V] of each problem's present tableau [n, V], and its diagonal entry [V].
+    """Any column [n, V], and its diagonal entry [V].
 
     The entry inside the column is not valid: rank-one updates cancel there.
     """
     size = table.shape[0]
     flat = tf.reshape(history.columns, [-1, tf.shape(index)[0]])
 
-    def replay(past: tf.Tensor, column: tf.Tensor, pivot: tf.Tensor) -> tuple:
-        entry, inverse = take(flat, past * size + index), history.inverses[past]
-        own = tf.equal(history.indices[past], index)
-        pivot = tf.where(own, -inverse, pivot - entry * entry * inverse)
-        return past + 1, column - history.columns[past] * (entry * inverse), pivot
+    def replay(first: tf.Tensor, column: tf.Tensor, pivot: tf.Tensor) -> tuple:
+        # The last block repeats the last pivot with a weight of zero.
+        slots = first + tf.range(_BLOCK)
+        past, used = tf.minimum(slots, history.length - 1), (slots < history.length)[:, None]
+        entries = take(flat, past[:, None] * size + index)
+        inverses = tf.gather(history.inverses, past)
+        weights = stored(keep(used, entries * inverses))
+        own = used & tf.equal(tf.gather(history.indices, past), index)
+        for slot, weight, loss, mine, inverse in zip(
+            *map(tf.unstack, (past, weights, weights * entries, own, inverses)), strict=True
+        ):
+            column -= history.columns[slot] * weight
+            pivot = tf.where(mine, -inverse, pivot - loss)
+        return first + _BLOCK, column, pivot
 
     column = column_of(table, index, owner)
     start = (0, column, take(column, index))
-    return tf.while_loop(lambda past, *_: past < history.length, replay, start)[1:]
+    return tf.while_loop(lambda first, *_: first < history.length, replay, start)[1:]
 
 
 def exchange(
@@ -83,7 +110,7 @@ def exchange(
     entries = (column * (1 - unit) + unit * (pivot - side), inverse, marked)
     *slots, length = vertex.history
     columns, inverses, indices = [
-        write(old, new[None], length, 0) for old, new in zip(slots, entries, strict=True)
+        write(old, new[None], length) for old, new in zip(slots, entries, strict=True)
     ]
     return Vertex(
         value, vertex.bound - unit * side, History(columns, inverses, indices, length + 1)

@@ -1,9 +1,7 @@
-"""Single vectors once their active set is known: a careful second solve, the fallback, gradients.
+"""Single vectors once their active set is known: a careful second solve, and gradients.
 
 All functions take s [V, K], h [V, K, Nt], the regulariser [V] and the first ``Result`` [V].
 """
-
-import dataclasses
 
 import tensorflow as tf
 
@@ -14,7 +12,6 @@ from .linear import bound_signal, factorize_ridge, ridge_signal
 from .ops import keep
 from .regions import Located
 from .task import Result, Task
-from .tile import precode_tile, prepare
 
 # A signal that misses by more even after a second solve is infeasible to working precision.
 _REJECT_ABOVE = 1e-4
@@ -47,17 +44,6 @@ def polish(task: Task, s: tf.Tensor, h: tf.Tensor, ridge: tf.Tensor, first: Resu
     signal, error = _on_bound_set(channels.rows, channels.own_ridge, symbols, first)
     status = tf.where(error < _REJECT_ABOVE, int(Status.OK), int(Status.FALLBACK))
     return _sending(task, first, signal)._replace(status=status)
-
-
-def fall_back(task: Task, s: tf.Tensor, h: tf.Tensor, ridge: tf.Tensor, first: Result) -> Result:
-    """Send RZF, or for the closed form its step from RZF."""
-    if task.method == "ci-cf":
-        task = dataclasses.replace(task, method="ci-step")
-        channels = read_channels(task, h, ridge)
-        stepped = precode_tile(task, channels, prepare(task, channels), s[:, None])
-        return Result(*(part[:, 0] for part in stepped))
-    channels, symbols = read_channels(task, h, ridge), read_symbols(task, s[:, None])
-    return _sending(task, first, _rzf(task, channels, symbols))
 
 
 def replay(task: Task, s: tf.Tensor, h: tf.Tensor, ridge: tf.Tensor, first: Result) -> Result:

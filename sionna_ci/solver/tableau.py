@@ -53,35 +53,23 @@ def sweep(gram: tf.Tensor, max_rank: tf.Tensor | int) -> Tableau:
     norms = diagonal(gram)
     scale = stored(tf.where(norms > 0, tf.math.rsqrt(norms), tf.ones_like(norms)))
 
-    def next_pivot(step: tf.Tensor, table: tf.Tensor, remaining: tf.Tensor) -> tuple:
+    def body(step: tf.Tensor, table: tf.Tensor, remaining: tf.Tensor, bound: tf.Tensor) -> tuple:
         index, _ = largest(remaining)
         pivot = take(remaining, index)
         usable = (pivot > RANK_TOLERANCE) & (step < max_rank)
+        weight = stored(keep(usable, 0.5 / pivot))
+        unit = tf.cast(at(stored(tf.where(usable, index, -1)), size), tf.float64)
         row = take(tf.reshape(table, [size * size, -1]), index * size + tf.range(size)[:, None])
-        return (
-            row,
-            column_of(table, index, tf.range(tf.size(index))),
-            keep(usable, 0.5 / pivot),
-            tf.where(usable, index, -1),
-        )
-
-    # The loop carries the next pivot's row and column, so that the table is updated in place.
-    def body(
-        step: tf.Tensor, table: tf.Tensor, remaining: tf.Tensor, bound: tf.Tensor, pivot: tuple
-    ) -> tuple:
-        row, column, weight, index = pivot
-        unit = tf.cast(at(index, size), tf.float64)
-        row, column = row + unit, column + unit
+        column = column_of(table, index, tf.range(tf.size(index)))
+        # With row and column stored, the table is updated in place.
+        row, column = stored(row + unit), stored(column + unit)
         real, imag = (column + row) * weight, (column - row) * weight
         table += real[:, None] * row + imag[:, None] * column
         remaining = (remaining - real * row - imag * column) * (1 - unit)
-        return step + 1, table, remaining, bound + unit, next_pivot(step + 1, table, remaining)
+        return step + 1, table, remaining, bound + unit
 
-    table = -gram * scale[:, None] * scale
-    remaining = norms * scale * scale
-    first = tf.constant(0)
-    start = (first, table, remaining, tf.zeros_like(scale), next_pivot(first, table, remaining))
-    _, table, _, bound, _ = tf.while_loop(lambda step, *_: step < size, body, start)
+    start = (0, -gram * scale[:, None] * scale, norms * scale * scale, tf.zeros_like(scale))
+    _, table, _, bound = tf.while_loop(lambda step, *_: step < size, body, start)
     # The rank-one form of a step leaves the pivot's own entry short by 2.
     return Tableau(table + 2 * identity(size) * bound, bound > 0, scale)
 

@@ -17,8 +17,10 @@ _CHUNK_ENTRIES = 300_000
 
 def tables_per_tile(task: Task) -> int:
     """An odd multiple of 8: whole SIMD registers, and strides that do not collide in the cache."""
-    count = _TABLE_ENTRIES // (task.size * max(task.size, 2 * task.antennas))
-    return 8 * (min(count, 500) // 8 | 1) if count else 1
+    entries = task.size * max(task.size, 2 * task.antennas)
+    # Large tables overflow the cache anyway, and then need a few together to fill the loops.
+    count = max(_TABLE_ENTRIES // entries, min(24, 5 * _TABLE_ENTRIES // entries))
+    return 8 * (min(count, 500) // 8 | 1) if count >= 5 else 1
 
 
 def tile_shape(task: Task, length: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
@@ -57,7 +59,8 @@ def map_tiles(
         needed: skip the tiles after this many items. Unlike the sizes, it may change from call
             to call without a new compilation.
     """
-    tiles, limit = (total + tile - 1) // tile, total if needed is None else needed
+    tiles = (total + tile - 1) // tile
+    steps = tiles if needed is None else (needed + tile - 1) // tile
     # Made outside the loop, where XLA can always see that its size is a constant.
     offsets = tf.range(tile)
 
@@ -74,7 +77,5 @@ def map_tiles(
 
     flat = tf.nest.flatten(specs)
     start = (0, [tf.TensorArray(spec.dtype, tiles, element_shape=spec.shape) for spec in flat])
-    _, arrays = tf.while_loop(
-        lambda step, _: step * tile < limit, body, start, parallel_iterations=32
-    )
+    _, arrays = tf.while_loop(lambda step, _: step < steps, body, start, parallel_iterations=32)
     return tf.nest.pack_sequence_as(specs, list(map(joined, arrays, flat)))

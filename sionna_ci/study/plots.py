@@ -24,6 +24,7 @@ _STYLES: list[dict[str, Any]] = [
     {"color": "#666666", "marker": "P", "linestyle": (0, (3, 1, 1, 1, 1, 1))},
 ]
 _AXES = {"snr_db": "SNR (dB)", "users": "Number of users K", "antennas": "Number of antennas $N_t$"}
+_BOUND = "no errors: upper bound"
 _SHORT = {"users": "K = ", "antennas": "$N_t$ = ", "mcs_index": "MCS ", "coderate": "rate "}
 
 
@@ -100,6 +101,8 @@ def plot(
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
+    if _BOUND in entries:
+        entries[_BOUND] = entries.pop(_BOUND)  # last, behind the curves
     columns = min(len(entries), 2 + width * (width > 1) + ("label" not in curves))
     figure.legend(
         entries.values(),
@@ -130,7 +133,7 @@ def _draw(axes: Axes, curve: pd.DataFrame, x: str, metric: str, style: dict[str,
         axes.errorbar(
             curve[x][bound], top, 0.4 * top, uplims=True, fmt="_", color=color, linewidth=0.7
         )
-        axes.plot([], [], "kv", markersize=4, label="no errors: upper bound")
+        axes.plot([], [], "kv", markersize=4, label=_BOUND)
 
 
 def _dress(axes: Axes, panel: pd.DataFrame, x: str, metric: str, settings: list[str]) -> None:
