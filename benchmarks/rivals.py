@@ -52,7 +52,9 @@ def _in_workspace(hessians: np.ndarray, rows: np.ndarray, z: np.ndarray, edge: f
             found[c, 0] = x if flag > 0 else 0
             continue
         model = daqp.Model()
-        model.setup(hessian, linear, matrix, upper[c, 0], lower[c, 0])
+        # The set-up would fail on an infeasible first vector, so it gets no bounds.
+        free = np.full(z.shape[-1], _UNBOUNDED)
+        model.setup(hessian, linear, matrix, free, -free)
         model.settings = _DAQP
         for out, above, below, kinds in zip(found[c], upper[c], lower[c], sense[c], strict=True):
             model.update(bupper=above, blower=below, sense=kinds)
