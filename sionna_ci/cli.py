@@ -5,6 +5,7 @@ import math
 import os
 import re
 import sys
+import warnings
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -38,6 +39,10 @@ def _numbers(kind: type) -> Callable[[str], list]:
                 raise argparse.ArgumentTypeError(
                     f"{text!r} is not a {what}, a list a,b or a range start:step:stop of 1 to "
                     f"{_MOST_VALUES} values"
+                )
+            if count == 1 and start != stop:
+                raise argparse.ArgumentTypeError(
+                    f"{item!r} has one value only. The order is start:step:stop, as in MATLAB"
                 )
             values += [round(start + i * step, 9) for i in range(count)]
         return values
@@ -179,11 +184,13 @@ def _simulate(options: dict[str, Any]) -> None:
     }
     for modulation in link.get("modulation", []):
         names.parse_modulation(modulation)
-    for option, needed in (("csi_error_db", "noisy"), ("csi_delay", "outdated")):
+    for option, needed in names.CSI_OPTIONS.items():
         if option in link and needed not in link.get("csi", []):
             raise ValueError(f"--{option.replace('_', '-')} needs --csi {needed}.")
     if "mcs_index" in link and link.get("chain") != ["nr"]:
         raise ValueError("--mcs needs --chain nr. The flat chain takes --coderate.")
+    if set(link.get("channel", [])) - {"rayleigh"} and link.get("chain") != ["nr"]:
+        raise ValueError("The flat link has only the rayleigh channel. Add --chain nr.")
     if "channel_file" not in link and not {"users", "antennas"} <= set(link):
         raise ValueError("--users and --antennas are required.")
     if "channel_file" not in link and {
@@ -222,12 +229,14 @@ def _plot(options: dict[str, Any]) -> None:
 
     path = options["out"] or Path(options["folder"], "plot")
     plot(load(options["folder"]), options["metric"], options["x"], path=path)
-    print(f"Wrote {path} as PNG and PDF")
+    stem = str(path).removesuffix(".png").removesuffix(".pdf")
+    print(f"Wrote {stem}.png and {stem}.pdf")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and give its exit code."""
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    warnings.formatwarning = lambda message, *_, **__: f"sionna-ci: warning: {message}\n"
     words: list[str] = []
     for word in sys.argv[1:] if arguments is None else arguments:
         # argparse would take the range -5:5:10 for an option.

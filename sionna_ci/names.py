@@ -22,6 +22,8 @@ CHANNELS = (
     *SYSTEM_LEVEL,
 )
 CSI = ("perfect", "noisy", "outdated")
+# The options that only one kind of channel knowledge reads.
+CSI_OPTIONS = {"csi_error_db": "noisy", "csi_delay": "outdated"}
 RECEIVERS = ("pilots", "true-gain")
 MOST_BITS = {"qam": 12, "pam": 6, "psk": 6}
 

@@ -78,6 +78,12 @@ def test_doubt_lists_the_contents_and_the_flag(tmp_path):
     )
 
 
+def test_half_a_channel_is_pointed_out(tmp_path):
+    np.savez(tmp_path / "h.npz", re=H.real, im=H.imag)
+    with pytest.warns(UserWarning, match="no imaginary part"):
+        read_channels(tmp_path / "h.npz", variable="re", **SIZES)
+
+
 class Marker:
     def __reduce__(self):
         return pytest.fail, ("unpickled",)

@@ -164,6 +164,7 @@ def test_bad_input_is_named(make, arguments, error, message):
         (lambda: CIPrecoder(), "constellation_type"),
         (lambda: CIPrecoder("qam", 4, power=0), "power"),
         (lambda: CIPrecoder("qam", 4, normalization="slot"), "normalization"),
+        (lambda: CIPrecoder("qam", 4, dtype="float64"), "precision='single' or 'double'"),
         (lambda: CIPrecoder("qam", 4, precision="half"), "precision"),
         (lambda: CIPrecoder("qam", 4, normalisation="block"), "normalisation"),
     ],

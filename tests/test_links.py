@@ -173,6 +173,12 @@ def test_pilots_fit_any_grid_and_psk_runs():
         ({"fft_size": 25}, "needs at least 2"),
         ({"pilot_symbols": []}, "true-gain"),
         ({"correlation": 0.5}, "Rayleigh"),
+        ({"csi_error_db": -5}, "without csi='noisy'"),
+        ({"csi": "noisy", "csi_delay": 1e-3}, "without csi='outdated'"),
+        ({"channel": "umi", "delay_spread": 1e-6}, "TDL and CDL"),
+        ({"delay_spread": 100}, "in seconds"),
+        ({"carrier_frequency": 3.5}, "in Hz"),
+        ({"subcarrier_spacing": 30}, "in Hz"),
     ],
 )
 def test_bad_settings_are_named(options, message):

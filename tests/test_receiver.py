@@ -72,3 +72,9 @@ def test_mutual_information(kind, least):
     y = received(out, h).swapaxes(1, 2) + complex_normal([500, 8, 64], 0.01).numpy() / gain
     llr = CIDemapper("app", "qam", 4)(*NoiseEstimator("qam", 4)(y, 0.01 / gain**2))
     assert 4 - 4 * np.logaddexp(0, (1 - 2 * bits) * llr).mean() / np.log(2) > least
+
+
+def test_a_whole_result_is_not_taken_for_samples():
+    out = CIPrecoder("qam", 2)([(1 + 1j) / 2**0.5], [[1j]])
+    with pytest.raises(TypeError, match=r"whole Precoded. Pass its \.x"):
+        CIDemapper("app", "qam", 2)(out, 0.1)

@@ -171,6 +171,19 @@ def test_folders_are_refused_not_overwritten(tmp_path):
     assert (tmp_path / "results.csv").read_bytes() == before
 
 
+def test_a_sweep_over_csi_and_a_table_that_a_spreadsheet_rounded(tmp_path):
+    link = {"precoder": "zf", "users": 2, "antennas": 2, "snr_db": 20, "csi_error_db": -5}
+    study = Study(sweep(**link, csi=["perfect", "noisy"]), 333)
+    results = run(study, tmp_path, progress=False)
+    assert results.ber[1] > 3 * results.ber[0] > 0
+    results.to_csv(tmp_path / "results.csv", index=False, float_format="%.2f")
+    with pytest.raises(ValueError, match="not as it was written"):
+        load(tmp_path)
+    assert run(study, tmp_path, progress=False).equals(results)
+    with pytest.raises(ValueError, match="without csi='noisy'"):
+        run(Study(sweep(**link), 10), tmp_path / "other")
+
+
 @pytest.mark.parametrize("modulation", ["16qam", "8psk", "4pam"])
 def test_region_plot(modulation):
     axes = plot_regions(modulation, [1 + 1j, 2]).axes[0]

@@ -12,6 +12,8 @@ from sionna.phy.utils import complex_normal
 
 from .. import checks, names
 
+CSI_ERROR_DB, CSI_DELAY = -20.0, 2e-3
+
 
 class Source:
     """Draws channels [B, K, Nt, T, F]. T or F is 1 where the channel does not change."""
@@ -86,13 +88,18 @@ class Knowledge:
     Attributes:
         kind: "perfect", "noisy" or "outdated".
         variance: of the error, if noisy; else 0.
+        delay: its age in seconds, if outdated; else 0.
     """
 
-    def __init__(self, csi: str, error_db: float) -> None:
+    def __init__(self, csi: str, error_db: float, delay: float = CSI_DELAY) -> None:
         self.kind = names.canonical("csi", csi, names.CSI)
-        self.variance = 10 ** (checks.number("csi_error_db", error_db) / 10) * (
-            self.kind == "noisy"
-        )
+        variance = 10 ** (checks.number("csi_error_db", error_db) / 10)
+        self.variance = variance * (self.kind == "noisy")
+        self.delay = checks.positive("csi_delay", delay) * (self.kind == "outdated")
+        changed = {"csi_error_db": error_db != CSI_ERROR_DB, "csi_delay": delay != CSI_DELAY}
+        for option, needed in names.CSI_OPTIONS.items():
+            if changed[option] and self.kind != needed:
+                raise ValueError(f"{option} has no effect without csi={needed!r}.")
 
     def __call__(self, h: tf.Tensor, old: tf.Tensor) -> tf.Tensor:
         """From a source's channels. The error is the same all through a slot."""

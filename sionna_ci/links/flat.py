@@ -13,7 +13,7 @@ from ..precoders.base import scaled
 from ..receiver.noise import NoiseEstimator
 from .base import Link
 from .catalog import link_points, link_precoder
-from .fading import Knowledge, Rayleigh, Recorded, Source
+from .fading import CSI_ERROR_DB, Knowledge, Rayleigh, Recorded, Source
 from .result import Draw
 
 # A shorter block has too few samples for an estimate of its own.
@@ -58,7 +58,7 @@ class FlatLink(Link):
         correlation: float = 0.0,
         normalize_channel: bool = True,
         csi: str = "perfect",
-        csi_error_db: float = -20.0,
+        csi_error_db: float = CSI_ERROR_DB,
         precision: str | None = None,
     ) -> None:
         super().__init__(precoder, num_users, num_antennas, precision)

@@ -22,7 +22,7 @@ def downlink_grid(
     count = checks.integer("fft_size", options["fft_size"]) - sum(guards) - bool(options["dc_null"])
     if len(guards) != 2 or count < 1:
         raise ValueError("num_guard_carriers must be two numbers that leave some subcarriers.")
-    checks.positive("subcarrier_spacing", options["subcarrier_spacing"])
+    checks.number("subcarrier_spacing in Hz", options["subcarrier_spacing"], 1e3)
     rows = sorted({checks.integer("pilot_symbols", row, 0, symbols - 1) for row in pilot_symbols})
     options.update(num_streams_per_tx=users)
     if not rows:

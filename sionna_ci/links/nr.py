@@ -17,9 +17,11 @@ from . import multipath, transceivers, transport
 from .base import Link
 from .catalog import link_points, link_precoder
 from .compiling import jitted
-from .fading import Knowledge, Rayleigh, Recorded, Source, wavelengths
+from .fading import CSI_DELAY, CSI_ERROR_DB, Knowledge, Rayleigh, Recorded, Source, wavelengths
 from .grid import downlink_grid
 from .result import Draw
+
+_DELAY_SPREAD = 100e-9
 
 
 class NRLink(Link):
@@ -73,14 +75,14 @@ class NRLink(Link):
         coderate: float | None = None,
         channel: Any = "tdl-a",
         correlation: float = 0.0,
-        delay_spread: float = 100e-9,
+        delay_spread: float = _DELAY_SPREAD,
         speed: float = 0.0,
         carrier_frequency: float = 3.5e9,
         path_loss: bool = False,
         normalize_channel: bool = True,
         csi: str = "perfect",
-        csi_error_db: float = -20.0,
-        csi_delay: float = 2e-3,
+        csi_error_db: float = CSI_ERROR_DB,
+        csi_delay: float = CSI_DELAY,
         receiver: str = "pilots",
         bundle_size: int = 24,
         coherence_subcarriers: int = 1,
@@ -139,19 +141,17 @@ class NRLink(Link):
             self._bits = self._codec.size
         self._throughput = num_users * self._bits / (len(layout.data) + len(layout.pilots))
 
-        self._knowledge = Knowledge(csi, csi_error_db)
+        self._knowledge = Knowledge(csi, csi_error_db, csi_delay)
         scene = multipath.Scene(
             num_users,
             num_antennas,
-            checks.positive("carrier_frequency", carrier_frequency),
-            checks.positive("delay_spread", delay_spread),
+            checks.number("carrier_frequency in Hz", carrier_frequency, 1e6),
+            checks.number("delay_spread in seconds", delay_spread, 1e-12, 1e-3),
             checks.number("speed", speed, 0),
             bool(path_loss),
             self.precision,
         )
-        delay = (
-            checks.positive("csi_delay", csi_delay) if self._knowledge.kind == "outdated" else 0.0
-        )
+        delay = self._knowledge.delay
         self._channel = _source(channel, layout, scene, delay, correlation, normalize_channel)
 
     def _draw(self, batch_size: Any) -> Draw:
@@ -213,6 +213,8 @@ def _source(
     name = names.canonical("channel", channel, names.CHANNELS) if isinstance(channel, str) else None
     if correlation and name != "rayleigh":
         raise ValueError("correlation applies to the Rayleigh channel only.")
+    if scene.delay_spread != _DELAY_SPREAD and not (name or "").startswith(("tdl", "cdl")):
+        raise ValueError("delay_spread applies to TDL and CDL only.")
     if scene.path_loss and name not in names.SYSTEM_LEVEL:
         raise ValueError("path_loss applies to UMi, UMa and RMa only.")
     if name is None and not callable(channel):

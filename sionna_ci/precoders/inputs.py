@@ -17,6 +17,9 @@ Shape = tuple[int | None, ...]
 
 def complex_input(name: str, value: Any, dtype: tf.DType) -> tf.Tensor:
     """``value`` as a tensor of the complex type ``dtype``."""
+    if hasattr(value, "_fields"):
+        kind, first = type(value).__name__, value._fields[0]
+        raise TypeError(f"{name} must be a tensor, not a whole {kind}. Pass its .{first}.")
     value = tf.convert_to_tensor(value)
     if not value.dtype.is_complex:
         raise TypeError(f"{name} must be complex, but its type is {value.dtype.name}.")

@@ -16,6 +16,8 @@ class SignalLayer(keras.layers.Layer):
     """A layer without weights whose ``call`` takes two complex tensors, then real ones."""
 
     def __init__(self, precision: str | None = None, **kwargs: Any) -> None:
+        if "dtype" in kwargs:
+            raise ValueError("These layers take precision='single' or 'double' instead of dtype.")
         # Keras would cast a float64 `no` down to float32.
         super().__init__(autocast=False, **kwargs)
         chosen = config.precision if precision is None else precision

@@ -41,8 +41,8 @@ class LinearPrecoder(Precoder):
         if users > antennas:
             raise ValueError(
                 f"ZF cannot serve K = {users} users with Nt = {antennas} antennas. For K > Nt, use "
-                "CIPrecoder, NullSpaceCIPrecoder, CIMMSEPrecoder, ClosedFormCIPrecoder or "
-                "LinearPrecoder('rzf')."
+                "CIPrecoder (ci), NullSpaceCIPrecoder, CIMMSEPrecoder (ci-mmse), "
+                "ClosedFormCIPrecoder (ci-cf) or LinearPrecoder('rzf')."
             )
         return "zf"
 

@@ -41,9 +41,9 @@ class CIDemapper(ReceiverBlock):
         push_probability: float = PUSH_PROBABILITY,
         push_mean: float = PUSH_MEAN,
     ) -> None:
+        method = checks.one_of("demapping_method", demapping_method, ("app", "maxlog"))
         modulation = (constellation_type, num_bits_per_symbol, constellation)
         super().__init__(modulation, push_probability, push_mean, precision)
-        method = checks.one_of("demapping_method", demapping_method, ("app", "maxlog"))
         self._bits = len(self._model.points).bit_length() - 1
         self._to_llrs = SymbolLogits2LLRs(
             method, self._bits, hard_out=hard_out, precision=self.precision

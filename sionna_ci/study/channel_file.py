@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -55,9 +56,14 @@ def read_channels(
             f"{name} in {path} is not finite (NaN or Inf) at index {place}, counted from 0."
         )
     roles = _inferred(h.shape, sizes, seen) if axes is None else _parsed(axes, h.shape, sizes, seen)
-    h = h.transpose(sorted(range(h.ndim), key=lambda axis: _ROLES.index(roles[axis]))).astype(
-        complex
-    )
+    if h.dtype.kind != "c":
+        warnings.warn(
+            f"{name} in {path} is real, so the channels have no imaginary part. If that is stored "
+            "apart, save one complex array.",
+            stacklevel=2,
+        )
+    order = sorted(range(h.ndim), key=lambda axis: _ROLES.index(roles[axis]))
+    h = h.transpose(order).astype(complex)
     kept = [role for role in _ROLES[1:] if role in roles]
     size = dict(zip(kept, h.shape[-len(kept) :], strict=True))
     wanted = _ROLES[1:] if len(kept) > 2 else kept
@@ -121,7 +127,8 @@ def _inferred(shape: tuple[int, ...], sizes: dict[str, int], seen: str) -> list[
             f"{seen}, whose axis order is ambiguous. Give --channel-axes as {options}."
         )
     wanted = ", ".join(f"{size} {role}" for role, size in sizes.items())
+    check = "the sizes and --fft-size" if grid else "the sizes"
     raise ValueError(
         f"{seen}, which does not fit one axis of draws and {wanted or 'users and antennas'}. Check "
-        f"the sizes, or name each axis with --channel-axes, from {', '.join(_ROLES)}."
+        f"{check}, or name each axis with --channel-axes, from {', '.join(_ROLES)}."
     )

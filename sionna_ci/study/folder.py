@@ -35,8 +35,7 @@ def load(folder: str | os.PathLike) -> pd.DataFrame:
         ) from None
     except ValueError:
         results = pd.DataFrame()
-    expected = ["precoder", "snr_db", "trials", "ber", "finished"]
-    if not set(expected) <= set(results) or results[expected].isna().any(axis=None):
+    if not _intact(results):
         raise ValueError(
             f"{folder / _RESULTS} is not as it was written. Run its study again to restore it."
         )
@@ -44,11 +43,23 @@ def load(folder: str | os.PathLike) -> pd.DataFrame:
     return results
 
 
+def _intact(results: pd.DataFrame) -> bool:
+    """Whether the table is whole, and its rates have not been rounded by a spreadsheet."""
+    numbers = ["snr_db", "trials", "ber", "bit_errors", "bits"]
+    if not {"precoder", "finished", *numbers} <= set(results):
+        return False
+    snr_db, trials, ber, errors, bits = (pd.to_numeric(results[n], "coerce") for n in numbers)
+    agrees = (errors == 0) & (ber > 0) | ((ber * bits / errors - 1).abs() < 1e-6)
+    return bool((agrees & snr_db.notna() & trials.notna() & results["finished"].notna()).all())
+
+
 def _description(folder: Path) -> dict[str, Any]:
     try:
         description = json.loads((folder / _SETTINGS).read_bytes())
         version, _ = int(description["format_version"]), description["study"]["points"]
-    except (FileNotFoundError, NotADirectoryError):
+    except NotADirectoryError:
+        raise ValueError(f"{folder} is a file. Give the result folder that holds it.") from None
+    except FileNotFoundError:
         raise ValueError(f"{folder} is not a result folder: it has no {_SETTINGS}.") from None
     except (ValueError, KeyError, TypeError):
         raise ValueError(f"{folder / _SETTINGS} is damaged.") from None

@@ -83,6 +83,17 @@ def _normalized(point: Point) -> Point:
     return {"chain": "flat", **point}
 
 
+def _applicable(points: list[Point]) -> list[Point]:
+    """In a sweep over csi, keep each kind's option for that kind. Otherwise the link objects."""
+    for option, needed in names.CSI_OPTIONS.items():
+        if any(point.get("csi") == needed for point in points):
+            points = [
+                {k: v for k, v in point.items() if k != option or point.get("csi") == needed}
+                for point in points
+            ]
+    return points
+
+
 def is_coded(settings: Point) -> bool:
     """Whether the link has a channel code."""
     return "coderate" in settings or "mcs_index" in settings
@@ -161,7 +172,7 @@ class Study:
         )
         self.reference_trials = optional("reference_trials", reference_trials)
         self.metric = checks.one_of("metric", metric, METRICS)
-        given = list({key(point): point for point in map(_normalized, points)}.values())
+        given = list({key(p): p for p in _applicable(list(map(_normalized, points)))}.values())
         if not given:
             raise ValueError("The study has no points.")
         # If ZF fits nowhere it stays, and the link explains why it cannot run.

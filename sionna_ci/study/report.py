@@ -12,7 +12,8 @@ def table(results: pd.DataFrame, metric: str) -> str:
     if metric in ERROR_RATES:
         text = text.where(~results[f"{metric}_is_bound"].astype(bool), "<" + text)
     settings = [name for name in setting_columns(results) if name != "precoder"]
-    rows = [name for name in settings if results[name].nunique(dropna=False) > 1] or ["users"]
+    rows = [name for name in settings if results[name].nunique(dropna=False) > 1]
+    rows = rows or ["users" if metric == "feasible" else "snr_db"]
     wide = results.assign(text=text).pivot(index=rows, columns="precoder", values="text")
     wide = wide[list(results["precoder"].unique())].fillna("-").reset_index()
     return f"{METRICS[metric]}\n{wide.rename_axis(columns=None).to_string(index=False)}"
