@@ -46,11 +46,12 @@ def load(folder: str | os.PathLike) -> pd.DataFrame:
 def _intact(results: pd.DataFrame) -> bool:
     """Whether the table is whole, and its rates have not been rounded by a spreadsheet."""
     numbers = ["snr_db", "trials", "ber", "bit_errors", "bits"]
-    if not {"precoder", "finished", *numbers} <= set(results):
+    expected = ["precoder", "finished", *numbers]
+    if not set(expected) <= set(results) or results[expected].isna().any(axis=None):
         return False
     snr_db, trials, ber, errors, bits = (pd.to_numeric(results[n], "coerce") for n in numbers)
     agrees = (errors == 0) & (ber > 0) | ((ber * bits / errors - 1).abs() < 1e-6)
-    return bool((agrees & snr_db.notna() & trials.notna() & results["finished"].notna()).all())
+    return not results.empty and bool((agrees & snr_db.notna() & trials.notna()).all())
 
 
 def _description(folder: Path) -> dict[str, Any]:
