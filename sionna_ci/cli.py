@@ -226,10 +226,11 @@ def _simulate(options: dict[str, Any]) -> None:
 
 def _plot(options: dict[str, Any]) -> None:
     from .study import load, plot
+    from .study.plots import file_stem
 
     path = options["out"] or Path(options["folder"], "plot")
     plot(load(options["folder"]), options["metric"], options["x"], path=path)
-    stem = str(path).removesuffix(".png").removesuffix(".pdf")
+    stem = file_stem(path)
     print(f"Wrote {stem}.png and {stem}.pdf")
 
 

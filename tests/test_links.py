@@ -189,6 +189,8 @@ def test_bad_settings_are_named(options, message):
 def test_mismatches_are_named():
     with pytest.raises(ValueError, match="constellation differ"):
         FlatLink(CIPrecoder("qam", 2), 2, 2, "16qam")
+    with pytest.raises(ValueError, match="flat link"):
+        FlatLink("ci", 2, 2, channel="tdl-a")
     with pytest.raises(ValueError, match="downlink"):
         NRLink("ci", 4, 8, channel=RayleighBlockFading(1, 8, 4, 1)).simulate(2, 10)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import tensorflow as tf
 
 from .active_set import search
+from .linear import overloaded
 from .ops import diagonal, keep, mirror, peak, product, stored
 from .phases import shortfall
 from .regions import Located, in_frame, inverted, transposed
@@ -52,7 +53,7 @@ def cheapest_signal(
     if symbols.frame is not None:
         table, basis = _framed(tableau, symbols.frame)
         target, outward = (tf.reshape(part, [rows.shape[0], -1, 1]) for part in (target, outward))
-    found = search(table, basis, target, outward, releases, optimal, rows.shape[0] > rows.shape[1])
+    found = search(table, basis, target, outward, releases, optimal, overloaded(rows))
     multipliers = in_frame(transposed(symbols.frame), tf.reshape(found.multipliers, shape)) * scale
     return Solution(
         product(rows, multipliers),

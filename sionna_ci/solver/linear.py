@@ -15,14 +15,15 @@ from .tableau import Tableau, factorize, sweep
 _RIDGE_FLOOR = 1e-11
 
 
-def _overloaded(rows: tf.Tensor) -> bool:
+def overloaded(rows: tf.Tensor) -> bool:
+    """Whether rows [n, m, C] have more constraints than real antennas."""
     return rows.shape[0] > rows.shape[1]
 
 
 def factorize_ridge(rows: tf.Tensor, ridge: tf.Tensor, paired: bool) -> Tableau:
     """Invert the smaller regularised Gram matrix of rows [n, m, C], for ridge [C] >= 0."""
     rows, ridge = tf.stop_gradient(rows), tf.stop_gradient(ridge)
-    if _overloaded(rows):
+    if overloaded(rows):
         rows = mirror(rows)
     floor = _RIDGE_FLOOR * energy(rows, 1)
     # Without noise the floor is the same on all rows, or it would weight the least squares.
@@ -39,7 +40,7 @@ def ridge_signal(
     def solve(vectors: tf.Tensor) -> tf.Tensor:
         return scale * product(tableau.table, scale * vectors)
 
-    if _overloaded(rows):
+    if overloaded(rows):
         signal = solve(product(rows, target))
         return signal + solve(product(rows, target - product(columns, signal)) - ridge * signal)
     multipliers = solve(target)

@@ -28,9 +28,14 @@ _BOUND = "no errors: upper bound"
 _SHORT = {"users": "K = ", "antennas": "$N_t$ = ", "mcs_index": "MCS ", "coderate": "rate "}
 
 
+def file_stem(path: str | os.PathLike) -> str:
+    """What a figure's PNG and PDF are called, without their endings."""
+    return os.fspath(path).removesuffix(".png").removesuffix(".pdf")
+
+
 def save(figure: Figure, path: str | os.PathLike) -> None:
     """Write a figure as PNG and PDF. Either ending on ``path`` is optional."""
-    stem = os.fspath(path).removesuffix(".png").removesuffix(".pdf")
+    stem = file_stem(path)
     Path(stem).parent.mkdir(parents=True, exist_ok=True)
     # Publishers refuse Type 3 fonts.
     with mpl.rc_context({"pdf.fonttype": 42}):
