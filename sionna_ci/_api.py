@@ -16,5 +16,5 @@ from .precoders.power import PowerMinimized, PowerMinimizingPrecoder
 from .receiver.demapper import CIDemapper
 from .receiver.gain import GainEstimate, GainEstimator
 from .receiver.noise import NoiseEstimator
-from .solver.qp import QPSolution, solve_qp
+from .solver.tensor import QPSolution, solve_qp
 from .status import Status

@@ -56,7 +56,9 @@ class OFDMPrecoder(SignalLayer):
         self.coherence_subcarriers = checks.integer("coherence_subcarriers", coherence_subcarriers)
         self._layout = Layout(resource_grid, stream_management, bundle_size)
         # Without noise, RZF is the least-norm solution, also where a row is only padding.
-        self._pilot_precoder = LinearPrecoder("rzf", precision=self.precision)
+        self._pilot_precoder = LinearPrecoder(
+            "rzf", precision=self.precision, backend=precoder.backend
+        )
 
     def call(self, x_rg: Any, h_freq: Any, no: Any = None) -> Precoded:
         """Precode a batch of slots.

@@ -6,19 +6,14 @@ import keras
 import tensorflow as tf
 
 from .. import checks
+from ..solver.backends import Backend, checked
 from ..solver.ops import keep
 from ..solver.regions import Regions
 from ..solver.task import Method, Result, Task
 from ..status import Status
-from .inputs import (
-    aligned,
-    complex_input,
-    explain_invalid,
-    leading_shape,
-    real_input,
-    solve_broadcast,
-)
-from .layer import SignalLayer
+from .inputs import aligned, complex_input, explain_invalid, leading_shape, real_input
+from .layer import SignalLayer, backend_config
+from .sharing import solve_broadcast
 
 
 class Precoded(NamedTuple):
@@ -69,9 +64,15 @@ class Precoder(SignalLayer):
     _regions: Regions | None = None
 
     def __init__(
-        self, power: float, normalization: str, precision: str | None, **kwargs: Any
+        self,
+        power: float,
+        normalization: str,
+        precision: str | None,
+        backend: Backend = "auto",
+        **kwargs: Any,
     ) -> None:
         super().__init__(precision, **kwargs)
+        self.backend = checked(backend)
         self.power = checks.positive("power", power)
         self.normalization = checks.one_of("normalization", normalization, ("symbol", "block"))
 
@@ -79,7 +80,8 @@ class Precoder(SignalLayer):
         raise NotImplementedError
 
     def _task(self, users: int, antennas: int) -> Task:
-        return Task(self._method(users, antennas), self._regions, users, antennas, self.cdtype)
+        regions = None if self._regions is None else (self._regions,) * users
+        return Task(self._method(users, antennas), regions, users, antennas, self.cdtype)
 
     def _at_unit_power(self, s: Any, h: Any, no: Any) -> Result:
         """Check the inputs and solve, with each vector scaled to the power 1."""
@@ -91,7 +93,8 @@ class Precoder(SignalLayer):
                 f"{task.method.upper()} needs the noise variance: call it as layer(s, h, no)."
             )
         no = real_input("no", 0.0 if no is None else no)
-        result = solve_broadcast(task, s, h, aligned(no, leading) * (task.users / self.power))
+        ridge = aligned(no, leading) * (task.users / self.power)
+        result = solve_broadcast(task, self.backend, s, h, ridge)
         if tf.executing_eagerly() and (result.status.numpy() == Status.INVALID_INPUT).any():
             raise explain_invalid(s, h, no)
         return result
@@ -123,4 +126,5 @@ class Precoder(SignalLayer):
         return Precoded.symbolic((*leading, h.shape[-1]), leading, self.cdtype)
 
     def get_config(self) -> dict[str, Any]:
-        return {**super().get_config(), "power": self.power, "normalization": self.normalization}
+        own = {"power": self.power, "normalization": self.normalization}
+        return {**super().get_config(), **own, **backend_config(self.backend)}

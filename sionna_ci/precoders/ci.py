@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import keras
 
+from ..solver.backends import Backend
 from ..solver.task import Method
 from .base import Precoder
 from .layer import Modulation
@@ -20,9 +21,11 @@ class ConstructivePrecoder(Precoder):
         power: float = 1.0,
         normalization: str = "symbol",
         precision: str | None = None,
+        *,
+        backend: Backend = "auto",
         **kwargs: Any,
     ) -> None:
-        super().__init__(power, normalization, precision, **kwargs)
+        super().__init__(power, normalization, precision, backend, **kwargs)
         self._modulation = Modulation(constellation_type, num_bits_per_symbol, constellation)
         self._regions = self._modulation.regions
 
@@ -52,6 +55,9 @@ class CIPrecoder(ConstructivePrecoder):
             the last leading axis one gain, and this mean power.
         precision: of inputs and outputs: "single", "double" or None for Sionna's
             ``config.precision``. The solver always works in double precision.
+        backend: "native" for the C++ core, "tensorflow" for TensorFlow operations alone, or "auto"
+            for the environment variable ``SIONNA_CI_BACKEND``, and without that for the core
+            wherever it can run.
 
     >>> import numpy as np
     >>> from sionna_ci import Status
@@ -85,7 +91,7 @@ class ClosedFormCIPrecoder(ConstructivePrecoder):
     """
 
     def _method(self, users: int, antennas: int) -> Method:
-        return "ci-step" if users * self._modulation.regions.axes > 2 * antennas else "ci-cf"
+        return "ci-cf"
 
 
 @keras.saving.register_keras_serializable("sionna_ci")

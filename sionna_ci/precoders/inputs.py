@@ -1,13 +1,11 @@
-"""Checks on s, h and no, and their broadcasting into channels that vectors share."""
+"""Checks on s, h and no."""
 
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
-from ..solver.batch import compiled
-from ..solver.convert import LARGEST
-from ..solver.task import Result, Task
+from ..solver.task import LARGEST
 
 MAX_USERS = 256
 MAX_ANTENNAS = 2048
@@ -99,39 +97,3 @@ def explain_invalid(s: tf.Tensor, h: tf.Tensor, no: tf.Tensor) -> ValueError:
         "s has symbols that are not on the precoder's constellation. Pass the mapper's output "
         "unscaled, and give the mapper and the precoder the same constellation."
     )
-
-
-def solve_broadcast(task: Task, s: tf.Tensor, h: tf.Tensor, ridge: tf.Tensor) -> Result:
-    """Solve s [..., K], h [..., K, Nt] and ridge [...], which has the full leading rank.
-
-    Axes on which h and ridge both have the fixed size 1 share one factorisation.
-    """
-    rank = ridge.shape.rank
-    s, h = s[(None,) * (rank + 1 - s.shape.rank)], h[(None,) * (rank + 2 - h.shape.rank)]
-    fixed = broadcast(broadcast(s.shape[:-1], h.shape[:-2]) or (), ridge.shape) or ()
-    channels = tf.broadcast_dynamic_shape(tf.shape(h)[:-2], tf.shape(ridge))
-    full = tf.broadcast_dynamic_shape(tf.shape(s)[:-1], channels)
-    specs = task.result_specs(0)
-    if 0 in fixed:
-        return Result(*(tf.zeros([*tf.unstack(full), *spec.shape], spec.dtype) for spec in specs))
-
-    shared = [axis for axis in range(rank) if h.shape[axis] == 1 and ridge.shape[axis] == 1]
-    order = [axis for axis in range(rank) if axis not in shared] + shared
-    sizes = [full[axis] for axis in range(rank)]
-    own = [1 if axis in shared else sizes[axis] for axis in range(rank)]
-    s = tf.transpose(tf.broadcast_to(s, [*sizes, task.users]), [*order, rank])
-    h = tf.broadcast_to(h, [*own, task.users, task.antennas])
-    ridge = tf.reshape(tf.broadcast_to(ridge[None], [1, *own]), [-1])
-    flat = compiled(task)(
-        tf.reshape(s, [tf.size(ridge), -1, task.users]),
-        tf.reshape(h, [-1, task.users, task.antennas]),
-        ridge,
-    )
-
-    def restored(part: tf.Tensor, spec: tf.TensorSpec) -> tf.Tensor:
-        part = tf.reshape(part, [*(sizes[axis] for axis in order), *spec.shape])
-        if shared and order != sorted(order):
-            part = tf.transpose(part, [*np.argsort(order), *range(rank, part.shape.rank)])
-        return tf.ensure_shape(part, [*fixed, *spec.shape])
-
-    return Result(*map(restored, flat, specs))

@@ -50,6 +50,11 @@ class SignalLayer(keras.layers.Layer):
         return {**base, "precision": self.precision}
 
 
+def backend_config(backend: str) -> dict[str, str]:
+    """A saved model names a backend only if its author chose one."""
+    return {} if backend == "auto" else {"backend": backend}
+
+
 def _tensor(name: str, value: Any) -> Any:
     if tf.is_tensor(value) or isinstance(value, keras.KerasTensor):
         return value

@@ -5,6 +5,7 @@ from typing import Any
 import keras
 
 from .. import checks
+from ..solver.backends import Backend
 from ..solver.task import Method
 from .base import Precoder
 
@@ -22,6 +23,7 @@ class LinearPrecoder(Precoder):
         power: the total transmit power over all antennas.
         normalization: "symbol" or "block", as in ``CIPrecoder``.
         precision: "single", "double" or None for Sionna's ``config.precision``.
+        backend: as in ``CIPrecoder``.
     """
 
     def __init__(
@@ -30,9 +32,11 @@ class LinearPrecoder(Precoder):
         power: float = 1.0,
         normalization: str = "symbol",
         precision: str | None = None,
+        *,
+        backend: Backend = "auto",
         **kwargs: Any,
     ) -> None:
-        super().__init__(power, normalization, precision, **kwargs)
+        super().__init__(power, normalization, precision, backend, **kwargs)
         self.method = checks.one_of("method", method, ("zf", "rzf"))
 
     def _method(self, users: int, antennas: int) -> Method:

@@ -6,6 +6,7 @@ import keras
 import numpy as np
 import tensorflow as tf
 
+from ..solver.backends import Backend, checked
 from ..solver.ops import keep
 from ..solver.task import Task
 from ..status import Status
@@ -17,9 +18,9 @@ from .inputs import (
     explain_invalid,
     leading_shape,
     real_input,
-    solve_broadcast,
 )
-from .layer import Modulation, SignalLayer
+from .layer import Modulation, SignalLayer, backend_config
+from .sharing import solve_broadcast
 
 
 class PowerMinimized(NamedTuple):
@@ -55,9 +56,12 @@ class PowerMinimizingPrecoder(SignalLayer):
         num_bits_per_symbol: int | None = None,
         constellation: Any = None,
         precision: str | None = None,
+        *,
+        backend: Backend = "auto",
         **kwargs: Any,
     ) -> None:
         super().__init__(precision, **kwargs)
+        self.backend = checked(backend)
         self._modulation = Modulation(constellation_type, num_bits_per_symbol, constellation)
 
     def call(self, s: Any, h: Any, no: Any, snr_db: Any) -> PowerMinimized:
@@ -69,10 +73,7 @@ class PowerMinimizingPrecoder(SignalLayer):
             no: the complex noise variance, positive, aligned as in ``CIPrecoder``.
             snr_db: the targets in dB: a number, [K], or [..., K].
         """
-        s, h = (
-            tf.cast(complex_input(name, value, self.cdtype), tf.complex128)
-            for name, value in (("s", s), ("h", h))
-        )
+        s, h = complex_input("s", s, self.cdtype), complex_input("h", h, self.cdtype)
         leading, users = leading_shape(s.shape, h.shape), h.shape[-2]
         no, snr_db = real_input("no", no), real_input("snr_db", snr_db)
         if snr_db.shape.rank > len(leading) + 1 or not broadcast(snr_db.shape, (*leading, users)):
@@ -86,10 +87,11 @@ class PowerMinimizingPrecoder(SignalLayer):
         gain = tf.sqrt(wanted / np.mean(np.abs(self._modulation.points) ** 2))
         # A negative regulariser is how the solver hears that a vector is invalid.
         ridge = -tf.cast(~tf.reduce_all(usable, -1), tf.float64)
-        finite = tf.math.is_finite(tf.abs(tf.stop_gradient(h)))
-        weighted = tf.where(finite, scaled(keep(finite, h), 1 / gain[..., None]), h)
-        task = Task("ci", self._modulation.regions, users, h.shape[-1], tf.complex128)
-        x, unit_gain, status, iterations, _ = solve_broadcast(task, s, weighted, ridge)
+        gain *= tf.ones([users], tf.float64)
+        task = Task(
+            "ci", (self._modulation.regions,) * users, users, h.shape[-1], self.cdtype, True
+        )
+        x, unit_gain, status, iterations, _ = solve_broadcast(task, self.backend, s, h, ridge, gain)
 
         valid = tf.not_equal(status, int(Status.INVALID_INPUT))
         if tf.executing_eagerly() and not tf.reduce_all(valid):
@@ -98,8 +100,8 @@ class PowerMinimizingPrecoder(SignalLayer):
             raise explain_invalid(s, h, no)
         size = amplitude(unit_gain)
         return PowerMinimized(
-            tf.cast(scaled(x, size[..., None]), self.cdtype),
-            tf.cast(keep(valid[..., None], gain * tf.ones([users], tf.float64)), self.rdtype),
+            scaled(x, size[..., None]),
+            tf.cast(keep(valid[..., None], gain), self.rdtype),
             tf.cast(size**2, self.rdtype),
             status,
             iterations,
@@ -114,7 +116,11 @@ class PowerMinimizingPrecoder(SignalLayer):
         )
 
     def get_config(self) -> dict[str, Any]:
-        return {**super().get_config(), **self._modulation.get_config()}
+        return {
+            **super().get_config(),
+            **self._modulation.get_config(),
+            **backend_config(self.backend),
+        }
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Self:

@@ -1,4 +1,4 @@
-"""What a compiled precoder is specialised on, and what it returns."""
+"""What both backends are asked, and what they answer."""
 
 import math
 from dataclasses import dataclass
@@ -8,12 +8,28 @@ import tensorflow as tf
 
 from .regions import Regions
 
-# "ci-step" is the closed form's single step, taken from RZF instead of ZF.
-Method = Literal["zf", "rzf", "ci-cf", "ci-step", "ci", "ci-mmse"]
+Method = Literal["zf", "rzf", "ci-cf", "ci", "ci-mmse"]
 
-# A status inside this package only: solved, but to be solved again with more care.
-DOUBTFUL = -1
 BITS_PER_WORD = 32
+# Larger inputs would overflow when squared, and count as not finite.
+LARGEST = 1e150
+
+
+class Inputs(NamedTuple):
+    """A batch of problems.
+
+    Attributes:
+        s: [C, L, K] complex.
+        h: [C, K, Nt] complex.
+        ridge: [C] float64, the regulariser of RZF, CI-MMSE and the fallback.
+        weights: [C, K] float64, by which the rows of h are divided; 0 leaves a user out. [0, K]
+            unless the task is ``weighted``.
+    """
+
+    s: tf.Tensor
+    h: tf.Tensor
+    ridge: tf.Tensor
+    weights: tf.Tensor
 
 
 class Result(NamedTuple):
@@ -24,7 +40,8 @@ class Result(NamedTuple):
         gain: [...] float64.
         status: [...].
         iterations: [...].
-        bound: [..., words], one bit for each bound coordinate.
+        bound: [..., words]. Bit i % 32 of word i // 32 says that coordinate i is bound. It means
+            nothing for a free axis, a user who is left out, or a vector that got RZF.
     """
 
     x: tf.Tensor
@@ -36,50 +53,32 @@ class Result(NamedTuple):
 
 @dataclass(frozen=True)
 class Task:
-    """A method, a constellation (None for linear methods), K, Nt and the complex type."""
+    """What a solver is specialised on.
+
+    Attributes:
+        method: the precoder.
+        regions: one for each user, or None for the linear methods.
+        users: K.
+        antennas: Nt.
+        dtype: the complex type of s, h and x.
+        weighted: whether the inputs have weights.
+    """
 
     method: Method
-    regions: Regions | None
+    regions: tuple[Regions, ...] | None
     users: int
     antennas: int
     dtype: tf.DType
+    weighted: bool = False
 
     @property
-    def paired(self) -> bool:
-        return self.regions is None or self.regions.axes == 2
-
-    @property
-    def size(self) -> int:
-        """The number of real constraints, n."""
-        return self.users * (2 if self.paired else 1)
-
-    @property
-    def overloaded(self) -> bool:
-        return self.size > 2 * self.antennas
-
-    @property
-    def optimal(self) -> bool:
-        return self.method in ("ci", "ci-mmse")
-
-    @property
-    def releases(self) -> int:
-        """The most steps of the opening."""
-        if self.regions is None:
-            return 0
-        # Even square channels seldom release more than half of the outer coordinates.
-        return math.ceil(0.5 * self.size * self.regions.outer_share) + 1 if self.optimal else 1
-
-    @property
-    def words(self) -> int:
-        return math.ceil(self.size / BITS_PER_WORD)
-
-    def input_specs(self, rank: int) -> list[tf.TensorSpec]:
-        """s, with ``rank`` leading axes, then h and the regulariser, with one."""
-        return [
-            tf.TensorSpec([None] * rank + [self.users], self.dtype),
+    def input_specs(self) -> Inputs:
+        return Inputs(
+            tf.TensorSpec([None, None, self.users], self.dtype),
             tf.TensorSpec([None, self.users, self.antennas], self.dtype),
             tf.TensorSpec([None], tf.float64),
-        ]
+            tf.TensorSpec([None if self.weighted else 0, self.users], tf.float64),
+        )
 
     def result_specs(self, rank: int) -> Result:
         """A result with ``rank`` leading axes."""
@@ -89,5 +88,5 @@ class Task:
             tf.TensorSpec(leading, tf.float64),
             tf.TensorSpec(leading, tf.int32),
             tf.TensorSpec(leading, tf.int32),
-            tf.TensorSpec([*leading, self.words], tf.int32),
+            tf.TensorSpec([*leading, math.ceil(2 * self.users / BITS_PER_WORD)], tf.int32),
         )

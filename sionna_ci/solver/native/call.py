@@ -1,0 +1,2 @@
+def solve(task, inputs):
+    raise NotImplementedError

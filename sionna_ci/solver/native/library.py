@@ -1,0 +1,2 @@
+def obstacle():
+    return "it is not built."

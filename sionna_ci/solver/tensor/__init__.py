@@ -1,0 +1,6 @@
+"""The method in TensorFlow operations alone, for any device and for SavedModels."""
+
+from .batch import gradients, solve
+from .qp import QPSolution, solve_qp
+
+__all__ = ["QPSolution", "gradients", "solve", "solve_qp"]
