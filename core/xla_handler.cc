@@ -96,8 +96,11 @@ ffi::Error precode(ffi::ThreadPool pool, Input s, Input h, Input ridge, Input we
   return {ffi::ErrorCode::kInvalidArgument, std::string("sionna_ci: ") + error.what()};
 }
 
-ffi::Error count_threads(ffi::ThreadPool pool, ffi::ResultBufferR0<ffi::S32> count) {
-  *count->typed_data() = std::max(1, static_cast<std::int32_t>(pool.num_threads()));
+ffi::Error count_threads(ffi::ThreadPool pool, Input /*unused*/, Output count) {
+  if (count->element_type() != ffi::S32 || count->element_count() != 1) {
+    return ffi::Error::InvalidArgument("sionna_ci: the count has the wrong type or shape.");
+  }
+  *static_cast<std::int32_t*>(count->untyped_data()) = std::max(1, static_cast<std::int32_t>(pool.num_threads()));
   return ffi::Error::Success();
 }
 
@@ -118,7 +121,7 @@ XLA_FFI_DEFINE_HANDLER(kPrecode, precode,
                            .Attr<std::int32_t>("instructions"));
 
 XLA_FFI_DEFINE_HANDLER(kCountThreads, count_threads,
-                       ffi::Ffi::Bind().Ctx<ffi::ThreadPool>().Ret<ffi::BufferR0<ffi::S32>>());
+                       ffi::Ffi::Bind().Ctx<ffi::ThreadPool>().Arg<Input>().Ret<Input>());
 
 }  // namespace
 

@@ -1,6 +1,6 @@
 """The C++ core, called as an XLA custom call."""
 
-from .call import solve
-from .library import obstacle
+from .call import obstacle, solve, threads
+from .library import INSTRUCTIONS, instructions
 
-__all__ = ["obstacle", "solve"]
+__all__ = ["INSTRUCTIONS", "instructions", "obstacle", "solve", "threads"]
