@@ -1,17 +1,19 @@
 PYTHON ?= $(shell python3.11 -c '' 2>/dev/null && echo python3.11 || echo python3)
 BIN := .venv/bin
 READY := .venv/ready
+CORE := $(wildcard core/*.cc core/*.h core/kernel/*.h)
+CORE_TESTS := $(wildcard core/tests/*.cc core/tests/*.h)
 export TF_CPP_MIN_LOG_LEVEL ?= 3
 
 # `make figures FLAGS=--quick` is a rough preview that leaves docs/figures alone.
 FLAGS ?=
 PAPER := fig3 fig4 fig5 fig6 fig7 fig8 fig9
 
-.PHONY: install demo test lint figures bench notebooks check-notebooks check-wheel api
+.PHONY: install demo test test-core lint lint-core figures bench notebooks check-notebooks check-wheel api
 
 install: $(READY)
 
-$(READY): pyproject.toml constraints.txt
+$(READY): pyproject.toml setup.py constraints.txt $(CORE)
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install -c constraints.txt -e '.[dev]'
 	touch $@
@@ -26,6 +28,28 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The wide registers are emulated here, so that every path's logic runs on any processor.
+SANITIZE := -std=c++17 -O1 -g1 -Wall -Wextra -Werror -Wno-psabi -DCI_EMULATE_WIDTHS -pthread \
+	-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+SANITIZED := $(patsubst %.cc,build/sanitized/%.o,$(filter-out %xla_handler.cc,$(filter %.cc,$(CORE) $(CORE_TESTS))))
+
+build/sanitized/%.o: %.cc $(filter %.h,$(CORE) $(CORE_TESTS))
+	@mkdir -p $(@D)
+	$(CXX) $(SANITIZE) -c $< -o $@
+
+test-core: $(SANITIZED)
+	$(CXX) $(SANITIZE) $^ -o build/sanitized/tests
+	build/sanitized/tests
+
+build/jaxlib: pyproject.toml | $(READY)
+	$(BIN)/python -m pip install --quiet --upgrade --no-deps --target $@ $$(grep -o 'jaxlib==[0-9.]*' $<)
+
+# One width stands for the three, which share their source.
+lint-core: $(READY) build/jaxlib
+	$(BIN)/clang-format --dry-run --Werror $(CORE) $(CORE_TESTS)
+	$(BIN)/clang-tidy --quiet core/precode.cc core/xla_handler.cc core/kernel_avx2.cc \
+		$(filter %.cc,$(CORE_TESTS)) -- -std=c++17 -isystem build/jaxlib/jaxlib/include
 
 figures: $(READY)
 	for name in fig1_2 $(PAPER) coded required_snr; do $(BIN)/python scenarios/$$name.py $(FLAGS) || exit; done

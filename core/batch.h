@@ -17,8 +17,8 @@ enum class Status : std::uint8_t { kOk, kFallback, kMaxIterations, kInvalidInput
 struct Region {
   int order = 0;
   double radius = 0;
-  double angle = 0;           // Of a PSK's point or a grid's first axis, in radians.
-  int levels[2] = {1, 1};     // One level makes the second axis free.
+  double angle = 0;            // Of a PSK's point or a grid's first axis, in radians.
+  int levels[2] = {1, 1};      // One level makes the second axis free.
   double margins[2] = {1, 1};  // Half the distance between levels.
 };
 

@@ -40,7 +40,8 @@ std::int64_t extent(const Input& buffer, std::size_t axis) {
 }
 
 int whole(double value, double most) {
-  if (!(value >= 0 && value <= most)) throw std::invalid_argument("A size or code is out of range.");
+  if (!(value >= 0 && value <= most))
+    throw std::invalid_argument("A size or code is out of range.");
   return static_cast<int>(value);
 }
 
@@ -51,8 +52,11 @@ std::vector<ci::Region> read_regions(const Input& table, int users) {
       static_cast<const double*>(checked("regions", table, ffi::F64, {count, kRegionFields}));
   std::vector<ci::Region> regions;
   for (std::int64_t k = 0; k < count; ++k, row += kRegionFields) {
-    regions.push_back({whole(row[0], kMostLevels), row[1], row[2],
-                       {whole(row[3], kMostLevels), whole(row[4], kMostLevels)}, {row[5], row[6]}});
+    regions.push_back({whole(row[0], kMostLevels),
+                       row[1],
+                       row[2],
+                       {whole(row[3], kMostLevels), whole(row[4], kMostLevels)},
+                       {row[5], row[6]}});
   }
   return regions;
 }
@@ -79,14 +83,16 @@ ffi::Error precode(ffi::ThreadPool pool, Input s, Input h, Input ridge, Input we
   batch.regions = regions.empty() ? nullptr : regions.data();
   batch.x = checked("x", *x, complex, {channels, length, antennas});
   batch.gain = static_cast<double*>(checked("gain", *gain, ffi::F64, {channels, length}));
-  batch.status = static_cast<std::int32_t*>(checked("status", *status, ffi::S32, {channels, length}));
+  batch.status =
+      static_cast<std::int32_t*>(checked("status", *status, ffi::S32, {channels, length}));
   batch.iterations =
       static_cast<std::int32_t*>(checked("iterations", *iterations, ffi::S32, {channels, length}));
   batch.bound = static_cast<std::int32_t*>(
       checked("bound", *bound, ffi::S32, {channels, length, ci::bound_words(users)}));
 
-  const ci::Threads threads{static_cast<int>(pool.num_threads()),
-                            [&pool](std::function<void()> task) { pool.Schedule(std::move(task)); }};
+  const ci::Threads threads{
+      static_cast<int>(pool.num_threads()),
+      [&pool](std::function<void()> task) { pool.Schedule(std::move(task)); }};
   const int widest = static_cast<int>(ci::Instructions::kAvx512);
   ci::precode(batch, static_cast<ci::Instructions>(whole(instructions, widest)), threads);
   return ffi::Error::Success();
@@ -100,7 +106,8 @@ ffi::Error count_threads(ffi::ThreadPool pool, Input /*unused*/, Output count) {
   if (count->element_type() != ffi::S32 || count->element_count() != 1) {
     return ffi::Error::InvalidArgument("sionna_ci: the count has the wrong type or shape.");
   }
-  *static_cast<std::int32_t*>(count->untyped_data()) = std::max(1, static_cast<std::int32_t>(pool.num_threads()));
+  *static_cast<std::int32_t*>(count->untyped_data()) =
+      std::max(1, static_cast<std::int32_t>(pool.num_threads()));
   return ffi::Error::Success();
 }
 

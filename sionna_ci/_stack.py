@@ -1,8 +1,11 @@
 """Importing this module checks that Sionna and Keras are the TensorFlow ones."""
 
+from importlib import metadata
+
 import sionna
 
-_version = getattr(sionna, "__version__", "of unknown version")
+# Sionna RT ships the same __init__.py without a version, and some installers write that one last.
+_version = getattr(sionna, "__version__", None) or metadata.version("sionna")
 if not _version.startswith("1."):
     raise ImportError(
         f"sionna_ci needs Sionna 1.2.2, the last release for TensorFlow, but Sionna {_version} "

@@ -16,7 +16,6 @@ from sionna_ci import (
     Precoded,
     Status,
 )
-from sionna_ci.solver import chunks
 
 MAKERS = {
     "ci": lambda **options: CIPrecoder("qam", 4, **options),

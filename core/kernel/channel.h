@@ -27,17 +27,26 @@ class Channel {
     valid = ridge >= 0 && ridge < kLargest * kLargest;
     for (int p = 0; p < shape_.packs; ++p) served[p] = positions(p) < shape_.size;
     served_users = shape_.users;
-    for (int k = 0; k < shape_.users; ++k, h += 2 * shape_.antennas) {
-      Pack* row = rows.row(k);
-      const int packs = shape_.signal_packs;
-      const int length = 2 * shape_.antennas;
-      for (int p = 0; p < packs; ++p) {
-        row[p] = negated(imaginary(), load(h + p * kLanes, length - p * kLanes));
-      }
-      if (geometry.turned) turn(geometry, k);
-      if (batch.weights != nullptr) weigh(batch.weights[number * shape_.users + k], k);
-      for (int p = 0; p < packs; ++p) finite &= magnitude(row[p]) < kLargest;
+    const int length = 2 * shape_.antennas;
+    const int whole = length / kLanes;
+    const int packs = shape_.signal_packs;
+    const int users = shape_.users;
+    Pack* row = rows.row();
+    // This lane's next channel arrives from memory while the group is worked on.
+    const std::int64_t ahead = number + kLanes < batch.channels ? kLanes * users * length : 0;
+    for (int k = 0; k < users; ++k, h += length, row += packs) {
+      for (int i = 0; i < length; i += kCacheLine / sizeof(Real)) __builtin_prefetch(h + ahead + i);
+      for (int p = 0; p < whole; ++p) row[p] = negated(imaginary(), load(h + p * kLanes));
+      if (whole < packs)
+        row[whole] = negated(imaginary(), load(h + whole * kLanes, length % kLanes));
     }
+    for (int k = 0; geometry.turned && k < users; ++k) turn(geometry, k);
+    for (int k = 0; batch.weights != nullptr && k < users; ++k) {
+      weigh(batch.weights[number * users + k], k);
+    }
+    row = rows.row();
+    CI_UNROLL for (int p = 0; p < users * packs; ++p)
+      finite &= magnitude(row[p]) < kLargest;
     valid = valid && !any(~finite);
     if (!valid) clear();
   }
@@ -69,7 +78,8 @@ class Channel {
         }
       }
       transpose(sums);
-      CI_UNROLL for (int lane = 1; lane < kLanes; ++lane) sums[0] += sums[lane];
+      CI_UNROLL for (int lane = 1; lane < kLanes; ++lane)
+        sums[0] += sums[lane];
       received[p] = sums[0];
     }
   }

@@ -21,7 +21,8 @@
 #if defined(CI_TARGET) && defined(__x86_64__) && !defined(CI_EMULATE_WIDTHS)
 #define CI_PRAGMA(text) _Pragma(#text)
 #ifdef __clang__
-#define CI_ENABLE(set) CI_PRAGMA(clang attribute push(__attribute__((target(set))), apply_to = function))
+#define CI_ENABLE(set) \
+  CI_PRAGMA(clang attribute push(__attribute__((target(set))), apply_to = function))
 #define CI_RESTORE CI_PRAGMA(clang attribute pop)
 #else
 #define CI_ENABLE(set) CI_PRAGMA(GCC push_options) CI_PRAGMA(GCC target(set))

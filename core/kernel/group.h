@@ -73,7 +73,9 @@ class Group {
     const Mask most = added > 0 ? Mask{} + shape_.users : Mask{} + shape_.antennas;
     const Mask floored = set_scales(channels, damping, ridge, strongest, exact);
 
-    Mask pivoted = served > most;
+    const Mask full_rank = served < most ? served : most;
+    const Pack limit = served > most ? splat(kSoundGrowthOfBasis) : splat(kSoundGrowth);
+    Mask pivoted{};
     Mask rank{};
     Pack growth{};
     // Rows in turn are kept only where they prove to be far from dependent.
@@ -81,7 +83,7 @@ class Group {
       start();
       const Pack smallest = sweep_.run(pivoted, most);
       measure(rank, growth);
-      const Mask sound = (rank == served) & (smallest > 1 / kSoundGrowth) & (growth < kSoundGrowth);
+      const Mask sound = (rank == full_rank) & (smallest * limit > 1) & (growth < limit);
       again = any(~pivoted & ~sound);
       pivoted |= ~sound;
     }
@@ -91,7 +93,6 @@ class Group {
       tableau.ridge = exact[lane];
       tableau.growth = growth[lane];
       tableau.regular = rank[lane] == served[lane];
-
       tableau.spare = 0;
       tableau.floored = floored[lane] != 0;
       tableau.paired = true;
@@ -103,6 +104,8 @@ class Group {
   // Antennas in one pass over the Gram matrix.
   static constexpr int kPanel = 16;
   static constexpr double kSoundGrowth = 1e7;
+  // With more users than antennas there is a choice of rows, and verdicts rest on their digits.
+  static constexpr double kSoundGrowthOfBasis = 1e4;
 
   [[nodiscard]] CI_INLINE Pack strongest_row() const {
     Pack strongest{};
@@ -155,7 +158,7 @@ class Group {
   template <class Source>
   CI_INLINE static void unpack(int pack, const Source& source, Pack (&square)[kLanes]) {
     CI_UNROLL for (int t = 0; t < kPerPack; ++t) {
-      const Complex value = source(pack * kPerPack + t);
+      const Complex& value = source(pack * kPerPack + t);
       square[2 * t] = value.real;
       square[2 * t + 1] = value.imag;
     }
@@ -167,7 +170,8 @@ class Group {
     for (int p = 0; p < shape_.packs; ++p) {
       Pack square[kLanes];
       unpack(p, [&](int k) { return Complex{values[k], values[k]}; }, square);
-      CI_UNROLL for (int lane = 0; lane < kLanes; ++lane) (tableaus[lane].*member)[p] = square[lane];
+      CI_UNROLL for (int lane = 0; lane < kLanes; ++lane)
+        (tableaus[lane].*member)[p] = square[lane];
     }
   }
 
@@ -178,18 +182,24 @@ class Group {
     const int packs = shape_.packs;
     Pack square[kLanes];
     for (int p = 0; p < packs; ++p) {
-      unpack(p, [&](int k) { return Complex{(Pack)sweep_.bound[k], (Pack)sweep_.bound[k]}; }, square);
-      CI_UNROLL for (int lane = 0; lane < kLanes; ++lane) tableaus[lane].bound[p] = (Mask)square[lane];
+      unpack(
+          p, [&](int k) { return Complex{(Pack)sweep_.bound[k], (Pack)sweep_.bound[k]}; }, square);
+      CI_UNROLL for (int lane = 0; lane < kLanes; ++lane)
+        tableaus[lane].bound[p] = (Mask)square[lane];
     }
     for (int k = 0; k < shape_.users; ++k) {
       const Complex* stored = sweep_.table.row(k);
-      for (int i = 0; i < k; ++i) row_[i] = {stored[i].real, stored[i].imag};
+      for (int i = 0; i < k; ++i) row_[i] = stored[i];
       row_[k] = {stored[k].real, Pack{}};
-      for (int i = k + 1; i < shape_.users; ++i) row_[i] = conjugate(sweep_.table.row(i)[k]);
+      for (int i = k + 1; i < shape_.users; ++i) {
+        stored += Hermitian::length(i - 1);
+        row_[i] = conjugate(stored[k]);
+      }
       Pack* rows[kLanes];
-      CI_UNROLL for (int lane = 0; lane < kLanes; ++lane) rows[lane] = tableaus[lane].table.row(2 * k);
+      CI_UNROLL for (int lane = 0; lane < kLanes; ++lane)
+        rows[lane] = tableaus[lane].table.row(2 * k);
       for (int p = 0; p < packs; ++p) {
-        unpack(p, [&](int i) { return row_[i]; }, square);
+        unpack(p, [&](int i) -> const Complex& { return row_[i]; }, square);
         CI_UNROLL for (int lane = 0; lane < kLanes; ++lane) {
           rows[lane][p] = square[lane];
           rows[lane][packs + p] = times_j(square[lane]);

@@ -9,6 +9,13 @@
 namespace ci::CI_WIDTH {
 
 struct Complex {
+  // The default copies in halves of registers, which stalls the next load.
+  CI_INLINE Complex& operator=(const Complex& other) {  // NOLINT(*-self-assignment)
+    real = other.real;
+    imag = other.imag;
+    return *this;
+  }
+
   Pack real;
   Pack imag;
 };
@@ -37,6 +44,8 @@ class Hermitian {
     return 2 * pair * (pair + 1) + (row % 2) * (2 * pair + 2) + column;
   }
 
+  CI_INLINE static int length(int row) { return (row | 1) + 1; }
+
   CI_INLINE Complex& operator[](int where) const { return entries_[where]; }
   [[nodiscard]] CI_INLINE Complex* row(int index) const { return &entries_[place(index, 0)]; }
   [[nodiscard]] CI_INLINE Pack& diagonal(int index) const { return row(index)[index].real; }
@@ -62,22 +71,16 @@ class Hermitian {
           add_product(b, own[t], other[stride + t]);
           add_product(d, own[stride + t], other[stride + t]);
         }
-        put(a, upper[k]);
-        put(b, upper[k + 1]);
-        put(c, lower[k]);
-        put(d, lower[k + 1]);
+        upper[k] = a;
+        upper[k + 1] = b;
+        lower[k] = c;
+        lower[k + 1] = d;
       }
       upper = lower + i + 2;
     }
   }
 
  private:
-  // A copy of the whole struct would go through memory.
-  CI_INLINE static void put(const Complex& value, Complex& target) {
-    target.real = value.real;
-    target.imag = value.imag;
-  }
-
   int size_;
   Rows<Complex> entries_;
 };

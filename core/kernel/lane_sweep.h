@@ -25,23 +25,25 @@ class LaneSweep {
 
   // Bind rows of `table`, which is minus a Gram matrix with the diagonal `remaining`.
   //
-  // Lanes that are `pivoted` take the row farthest from the span of those before it, until `rank`
-  // rows are bound. The others take the rows in turn, which is faster, and as good if they are
-  // far from dependent. Gives the smallest pivot.
+  // At most `rank` are bound. Lanes that are `pivoted` take the row farthest from the span of those
+  // before it. The others take the rows in turn, which is faster, and as good if they are far from
+  // dependent. Gives the smallest pivot.
   Pack run(Mask pivoted, Mask rank) {
     const bool in_turn = !any(pivoted);
     Pack smallest = splat(1);
     int pending = 0;
     std::fill(bound.row(), bound.row(1), Mask{});
     for (int step = 0; step < users_; ++step) {
-      Mask index = Mask{} + step;
-      Pack pivot = remaining[step];
-      if (!in_turn) choose(pivoted, index, pivot);
-      const Mask usable = (pivot > kRankTolerance) & (~pivoted | (rank > step));
-      if (!any(usable)) continue;
+      const Mask index = in_turn ? Mask{} + step : choose(pivoted, step);
+      const Mask wanted = rank > 0;
+      if (!any(wanted)) break;
+      const Pack pivot = in_turn ? read_column(step, pending) : gather_column(index, pending);
+      const Mask usable = wanted & (pivot > kRankTolerance) & (index >= 0);
+      rank += usable;
       smallest = smaller(smallest, select(usable, pivot, smallest));
-      in_turn ? read_column(step, pending) : gather_column(index, pending);
-      eliminate(index | ~usable, keep(usable, 1 / select(usable, pivot, splat(1))), pending);
+      const Pack inverse = keep(usable, 1 / select(usable, pivot, splat(1)));
+      in_turn ? eliminate_in_turn(step, usable, inverse, pending)
+              : eliminate(index | ~usable, inverse, pending);
       if (++pending == delay_) flush(pending);
     }
     flush(pending);
@@ -58,27 +60,33 @@ class LaneSweep {
   // Steps wait and are then applied together, so that the table is passed over less often.
   static constexpr int kLongestDelay = 6;
 
-  CI_INLINE void choose(Mask pivoted, Mask& index, Pack& pivot) const {
-    Pack best{};
-    Mask place{};
+  // -1 in a lane that has no independent row left.
+  [[nodiscard]] CI_INLINE Mask choose(Mask pivoted, int step) const {
+    Pack best = splat(kRankTolerance);
+    Mask place = ~Mask{};
     for (int k = 0; k < users_; ++k) {
       place = remaining[k] > best ? Mask{} + k : place;
       best = larger(remaining[k], best);
     }
-    index = pivoted < 0 ? place : index;
-    pivot = select(pivoted, best, pivot);
+    return pivoted < 0 ? place : Mask{} + step;
   }
 
-  CI_INLINE void read_column(int index, int slot) {
+  // Both put a column of the present table into the slot, and give its pivot.
+  CI_INLINE Pack read_column(int index, int slot) {
     const Complex* row = table.row(index);
-    for (int k = 0; k < index; ++k) columns_.row(k)[slot] = conjugate(row[k]);
-    for (int k = index; k < users_; ++k) columns_.row(k)[slot] = table.row(k)[index];
+    Complex* column = columns_.row() + slot;
+    for (int k = 0; k < index; ++k, column += delay_) *column = conjugate(row[k]);
+    for (int k = index; k < users_; ++k, column += delay_) {
+      *column = row[index];
+      row += Hermitian::length(k);
+    }
     for (int past = 0; past < slot; ++past) catch_up(past, columns_.row(index)[past], slot);
+    return -columns_.row(index)[slot].real;
   }
 
   template <class Source>
   CI_INLINE static Complex gathered(const Source& source) {
-    Complex result = source(0);
+    Complex result{source(0).real, source(0).imag};
     CI_UNROLL for (int lane = 1; lane < kLanes; ++lane) {
       const Complex& next = source(lane);
       result.real = positions(0) == lane ? next.real : result.real;
@@ -87,30 +95,35 @@ class LaneSweep {
     return result;
   }
 
-  CI_INLINE void gather_column(Mask index, int slot) {
+  CI_INLINE Pack gather_column(Mask index, int slot) {
     int own[kLanes];
     int start[kLanes];
     CI_UNROLL for (int lane = 0; lane < kLanes; ++lane) {
-      own[lane] = static_cast<int>(index[lane]);
+      own[lane] = std::max(0, static_cast<int>(index[lane]));
       start[lane] = Hermitian::place(own[lane], 0);
     }
-    for (int k = 0; k < users_; ++k) {
-      const int row = Hermitian::place(k, 0);
+    for (int k = 0, row = 0; k < users_; row += Hermitian::length(k++)) {
       // Of an entry and its mirror image, the one that is stored has the later place.
       const Complex value = gathered([&](int lane) -> const Complex& {
         return table[std::max(row + own[lane], start[lane] + k)];
       });
       columns_.row(k)[slot] = {value.real, negated(index > k, value.imag)};
     }
-    for (int past = 0; past < slot; ++past) {
-      const auto of_lane = [&](int lane) -> const Complex& { return columns_.row(own[lane])[past]; };
-      catch_up(past, gathered(of_lane), slot);
-    }
+    const auto in_pivot_rows = [&](int past) {
+      return gathered([&](int lane) -> const Complex& { return columns_.row(own[lane])[past]; });
+    };
+    for (int past = 0; past < slot; ++past) catch_up(past, in_pivot_rows(past), slot);
+    return -in_pivot_rows(slot).real;
   }
 
   // Apply a waiting step, whose column has `own` in the new pivot's row, to the new column.
-  CI_INLINE void catch_up(int past, Complex own, int slot) {
-    for (int k = 0; k < users_; ++k) add_product(columns_.row(k)[slot], weighted_.row(k)[past], own);
+  CI_INLINE void catch_up(int past, const Complex& own, int slot) {
+    const Complex factor{own.real, own.imag};
+    for (int k = 0; k < users_; ++k) {
+      Complex sum{columns_.row(k)[slot].real, columns_.row(k)[slot].imag};
+      add_product(sum, weighted_.row(k)[past], factor);
+      columns_.row(k)[slot] = sum;
+    }
   }
 
   // The step adds a a^H / pivot, where a is the column plus a unit vector.
@@ -125,6 +138,13 @@ class LaneSweep {
       remaining[k] =
           keep(~here, remaining[k] - weighted.real * column.real - weighted.imag * column.imag);
     }
+  }
+
+  CI_INLINE void eliminate_in_turn(int index, Mask usable, Pack inverse, int slot) {
+    Complex& own = columns_.row(index)[slot];
+    own = {own.real + 1, Pack{}};
+    bound[index] = usable;
+    for (int k = 0; k < users_; ++k) weighted_.row(k)[slot] = columns_.row(k)[slot] * inverse;
   }
 
   void flush(int& pending) {

@@ -78,7 +78,8 @@ class RealSweep {
   void bind(const Flags& wanted, Tableau& tableau) {
     while (tableau.spare > 0) {
       Largest farthest;
-      for (int i = 0; i < shape_.size; ++i) entry(remaining_.row(), i) = -entry(tableau.table.row(i), i);
+      for (int i = 0; i < shape_.size; ++i)
+        entry(remaining_.row(), i) = -entry(tableau.table.row(i), i);
       for (int p = 0; p < shape_.packs; ++p) {
         farthest.offer(keep(wanted[p] & ~tableau.bound[p], remaining_[p]), positions(p));
       }

@@ -144,17 +144,21 @@ class Search {
     double pivot = entry(original, index);
     for (int first = 0; first < packs_; first += Block) {
       Pack column[Block];
-      CI_UNROLL for (int p = 0; p < Block; ++p) column[p] = original[first + p];
+      CI_UNROLL for (int p = 0; p < Block; ++p)
+        column[p] = original[first + p];
       Pack* past = vertex_.columns.row();
       for (int step = 0; step < pivots_; ++step, past += stride) {
         const double shared = entry(past, index);
         const double factor = shared * vertex_.inverses[step];
-        CI_UNROLL for (int p = 0; p < Block; ++p) column[p] -= past[first + p] * factor;
+        CI_UNROLL for (int p = 0; p < Block; ++p)
+          column[p] -= past[first + p] * factor;
         if (first == 0) {
-          pivot = vertex_.indices[step] == index ? -vertex_.inverses[step] : pivot - factor * shared;
+          pivot =
+              vertex_.indices[step] == index ? -vertex_.inverses[step] : pivot - factor * shared;
         }
       }
-      CI_UNROLL for (int p = 0; p < Block; ++p) past[first + p] = column[p];
+      CI_UNROLL for (int p = 0; p < Block; ++p)
+        past[first + p] = column[p];
     }
     return pivot;
   }
@@ -168,7 +172,8 @@ class Search {
     for (int first = 0; first < packs_; first += Block) {
       CI_UNROLL for (int p = first; p < first + Block; ++p) {
         const Mask here = positions(p) == chosen;
-        vertex_.value[p] = select(here, side > 0 ? step : -step, vertex_.value[p] - column[p] * step);
+        vertex_.value[p] =
+            select(here, side > 0 ? step : -step, vertex_.value[p] - column[p] * step);
         vertex_.bound[p] ^= here;
       }
     }

@@ -36,7 +36,8 @@ CI_INLINE Pack negated(Mask mask, Pack value) { return (Pack)((Mask)value ^ (mas
 
 CI_INLINE Pack root(Pack value) {
   Pack result{};
-  CI_UNROLL for (int lane = 0; lane < kLanes; ++lane) result[lane] = std::sqrt(value[lane]);
+  CI_UNROLL for (int lane = 0; lane < kLanes; ++lane)
+    result[lane] = std::sqrt(value[lane]);
   return result;
 }
 
@@ -99,14 +100,28 @@ CI_INLINE void transpose(Pack (&square)[kLanes]) {
   if constexpr (2 * Distance < kLanes) transpose<2 * Distance>(square);
 }
 
-template <class Real, int... Lane>
-CI_INLINE Pack load(const Real* source, std::integer_sequence<int, Lane...> /*lanes*/) {
-  return Pack{source[Lane]...};
+using Floats = float __attribute__((vector_size(4 * kLanes)));
+
+CI_INLINE Pack load(const double* source) {
+  Pack value;
+  std::memcpy(&value, source, sizeof value);
+  return value;
+}
+
+template <int... Lane>
+CI_INLINE Pack widened(Floats value, std::integer_sequence<int, Lane...> /*lanes*/) {
+  return Pack{value[Lane]...};
+}
+
+CI_INLINE Pack load(const float* source) {
+  Floats value;
+  std::memcpy(&value, source, sizeof value);
+  return widened(value, Lanes{});
 }
 
 template <class Real, int... Lane>
-CI_INLINE Pack load(const Real* source, int count, std::integer_sequence<int, Lane...> lanes) {
-  if (count >= kLanes) return load(source, lanes);
+CI_INLINE Pack load(const Real* source, int count, std::integer_sequence<int, Lane...> /*lanes*/) {
+  if (count >= kLanes) return load(source);
   return Pack{((Lane | 1) < count ? source[Lane] : Real{})...};
 }
 
@@ -119,7 +134,8 @@ CI_INLINE Pack load(const Real* source, int count) {
 template <class Real>
 CI_INLINE void store(Pack value, Real* target, int count) {
   if (count >= kLanes) {
-    CI_UNROLL for (int lane = 0; lane < kLanes; ++lane) target[lane] = static_cast<Real>(value[lane]);
+    CI_UNROLL for (int lane = 0; lane < kLanes; ++lane)
+      target[lane] = static_cast<Real>(value[lane]);
   } else {
     for (int lane = 0; lane < count; ++lane) target[lane] = static_cast<Real>(value[lane]);
   }

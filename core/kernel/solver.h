@@ -66,7 +66,8 @@ class Solver {
   void regularize(const Channel& channel, const Tableau& tableau) {
     const Vector& target = vertex.target;
     for (int p = 0; p < shape_.packs; ++p) {
-      target[p] = geometry_.framed() ? symbols.frame.inverse_times(p, symbols.target[p]) : symbols.target[p];
+      target[p] = geometry_.framed() ? symbols.frame.inverse_times(p, symbols.target[p])
+                                     : symbols.target[p];
     }
     if (tableau.floored) drop_unreachable(tableau, target);
     invert(tableau, target, multipliers_);

@@ -14,15 +14,17 @@
 
 namespace ci::CI_WIDTH {
 
+constexpr int kCacheLine = 64;
+
 // Rows of equal length, zero at first and aligned to cache lines. A vector is one row.
 template <class Item>
 class Rows {
  public:
   explicit Rows(int width, int count = 1)
-      : width_(width), bytes_(sizeof(Item) * width_ * count + kLine) {
+      : width_(width), bytes_(sizeof(Item) * width_ * count + kCacheLine) {
     void* start = bytes_.data();
     std::size_t room = bytes_.size();
-    items_ = static_cast<Item*>(std::align(kLine, room - kLine, start, room));
+    items_ = static_cast<Item*>(std::align(kCacheLine, room - kCacheLine, start, room));
   }
   Rows(const Rows&) = delete;
   Rows& operator=(const Rows&) = delete;
@@ -32,7 +34,6 @@ class Rows {
   CI_INLINE Item& operator[](int index) const { return items_[index]; }
 
  private:
-  static constexpr std::size_t kLine = 64;
   std::ptrdiff_t width_;
   std::vector<std::byte> bytes_;
   Item* items_ = nullptr;
@@ -41,7 +42,9 @@ class Rows {
 using Vector = Rows<Pack>;
 using Flags = Rows<Mask>;
 
-CI_INLINE double& entry(Pack* vector, int index) { return reinterpret_cast<double*>(vector)[index]; }
+CI_INLINE double& entry(Pack* vector, int index) {
+  return reinterpret_cast<double*>(vector)[index];
+}
 CI_INLINE double entry(const Pack* vector, int index) {
   return reinterpret_cast<const double*>(vector)[index];
 }
@@ -110,7 +113,8 @@ CI_INLINE void combine_block(const Pack* row, std::ptrdiff_t stride, int count, 
       imag[p] += row[p] * second;
     }
   }
-  CI_UNROLL for (int p = 0; p < Packs; ++p) result[p] = real[p] + times_j(imag[p]);
+  CI_UNROLL for (int p = 0; p < Packs; ++p)
+    result[p] = real[p] + times_j(imag[p]);
 }
 
 // The sum of `count` complex rows, every `step`th of the matrix, each times its complex weight.

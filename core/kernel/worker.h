@@ -39,7 +39,8 @@ class Worker {
       if (first != first_channel_) prepare(first, count);
       for (int lane = 0; lane < count; ++lane) {
         const std::int64_t start = (first + lane) * batch_.length;
-        for (std::int64_t v = piece.first_vector; v < piece.end_vector; ++v) precode(lane, start + v);
+        for (std::int64_t v = piece.first_vector; v < piece.end_vector; ++v)
+          precode(lane, start + v);
       }
     }
   }
@@ -79,7 +80,8 @@ class Worker {
       solver_.regularize(channel, tableaus_[lane]);
     } else {
       const Depth depth = batch_.method == Method::kClosedForm ? Depth::kOneStep : Depth::kOptimal;
-      status = solver_.solve(channel, tableaus_[lane], batch_.method == Method::kZf ? Depth::kNoPush : depth);
+      status = solver_.solve(channel, tableaus_[lane],
+                             batch_.method == Method::kZf ? Depth::kNoPush : depth);
       if (status != Status::kOk) fall_back(lane);
     }
     batch_.status[vector] = static_cast<std::int32_t>(status);

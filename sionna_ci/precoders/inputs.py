@@ -81,6 +81,8 @@ def aligned(no: tf.Tensor, leading: Shape, axes: str = "the leading axes") -> tf
             f"no has shape {list(shape)}, but expected a scalar or a shape that matches {axes} "
             f"{list(leading)} from the first one on."
         )
+    if None not in padded:
+        return tf.reshape(no, np.array(padded, np.int64))
     return tf.reshape(no, tf.concat([tf.shape(no), tf.ones([rank], tf.int32)], 0)[:rank])
 
 

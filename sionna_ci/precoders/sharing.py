@@ -32,6 +32,13 @@ def _spread(values: tf.Tensor, leading: list[Any]) -> tf.Tensor:
     return values if fits else tf.broadcast_to(values, shape)
 
 
+def _reshaped(values: tf.Tensor, shape: list[Any]) -> tf.Tensor:
+    """Spares eager calls what they need not do, since each operation costs them 0.1 ms."""
+    if not all(isinstance(size, int) for size in shape):
+        return tf.reshape(values, shape)
+    return values if values.shape.as_list() == shape else tf.reshape(values, np.int64(shape))
+
+
 def _with_rank(values: tf.Tensor, rank: int) -> tf.Tensor:
     return values if values.shape.rank == rank else values[(None,) * (rank - values.shape.rank)]
 
@@ -63,13 +70,13 @@ def solve_broadcast(
     count, length = math.prod(own), math.prod(sizes[axis] for axis in shared)
     moved = order != sorted(order)
     s = tf.transpose(_spread(s, sizes), [*order, rank]) if moved else _spread(s, sizes)
-    flat = [tf.reshape(_spread(part, own), [count, *part.shape[rank:]]) for part in of_channel]
+    flat = [_reshaped(_spread(part, own), [count, *part.shape[rank:]]) for part in of_channel]
     if weights is None:
         flat.append(tf.zeros([0, task.users], tf.float64))
-    result = solve(task, Inputs(tf.reshape(s, [count, length, task.users]), *flat), backend)
+    result = solve(task, Inputs(_reshaped(s, [count, length, task.users]), *flat), backend)
 
     def restored(part: tf.Tensor, spec: tf.TensorSpec) -> tf.Tensor:
-        part = tf.reshape(part, [*(sizes[axis] for axis in order), *spec.shape])
+        part = _reshaped(part, [*(sizes[axis] for axis in order), *spec.shape])
         if moved:
             part = tf.transpose(part, [*np.argsort(order), *range(rank, part.shape.rank)])
         return tf.ensure_shape(part, [*fixed, *spec.shape]) if None in fixed else part
