@@ -1,6 +1,7 @@
 """The method in TensorFlow operations alone, for any device and for SavedModels."""
 
-from .batch import gradients, solve
+from .gradient import gradients
+from .precode import solve
 from .qp import QPSolution, solve_qp
 
 __all__ = ["QPSolution", "gradients", "solve", "solve_qp"]

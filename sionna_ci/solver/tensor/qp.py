@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import tensorflow as tf
 
-from ..status import Status
-from .active_set import search
-from .ops import MAX_COORDINATES, fitted, identity, keep, mirror
-from .tableau import sweep
-from .tiling import map_tiles
+from ...status import Status
+from ..ops import keep
+from .search import iteration_limit, search
+from .tableau import MAX_COORDINATES, factorize
+from .tiles import in_groups, pick, put
 
 _TILE = 24
 
@@ -66,34 +66,34 @@ def solve_qp(q: Any, num_nonnegative: Any) -> QPSolution:
     return QPSolution(u, tf.reshape(found.status, leading), tf.reshape(found.iterations, leading))
 
 
-def _solve_tile(q: tf.Tensor, bounded: tf.Tensor, tolerance: float) -> QPSolution:
+def _solve_tile(tolerance: float, q: tf.Tensor, bounded: tf.Tensor) -> QPSolution:
     """u holds the multipliers of the precoding problem with Gram matrix q and target 1."""
-    size, q = q.shape[-1], tf.transpose(q, [1, 2, 0])
-    skew = tf.abs(q - mirror(q)) <= tolerance * tf.reduce_max(tf.abs(q), [0, 1])
-    valid = tf.reduce_all(skew & tf.math.is_finite(q), [0, 1]) & (bounded >= 0) & (bounded <= size)
-    table, basis, scale = sweep(tf.where(valid, (q + mirror(q)) / 2, identity(size)), size)
+    size, mirrored = q.shape[-1], tf.linalg.matrix_transpose(q)
+    even = tf.abs(q - mirrored) <= tolerance * tf.reduce_max(tf.abs(q), [1, 2], keepdims=True)
+    valid = tf.reduce_all(even & tf.math.is_finite(q), [1, 2]) & (bounded >= 0) & (bounded <= size)
+    table, bound, scale = tableau = factorize(keep(valid[:, None, None], (q + mirrored) / 2), size)
     # Of a semi-definite matrix, nothing is left once its independent rows are eliminated.
-    valid &= tf.reduce_all(basis[:, None] | basis | (tf.abs(table) < tolerance), [0, 1])
-    outward = keep(tf.range(size)[:, None] < bounded, scale)
-    found = search(table, basis, scale[..., None], outward[..., None], size // 2 + 1, True)
-    status = keep(tf.not_equal(found.status, int(Status.FALLBACK)), found.status)
-    status = tf.where(valid, status, int(Status.INVALID_INPUT))
-    u = found.multipliers * scale
-    u = keep(tf.equal(status, int(Status.OK)) & tf.not_equal(u, 0), u / tf.reduce_sum(u, 0))
-    return QPSolution(tf.transpose(u), status, found.iterations)
+    valid &= tf.reduce_all(bound[:, None] | bound[..., None] | (tf.abs(table) < tolerance), [1, 2])
+    outward = keep(tf.range(size) < bounded[:, None], scale)
+    found = search(tableau, scale[:, None], outward[:, None], iteration_limit(size))
+    u, _, status, iterations = (part[:, 0] for part in found)
+    status = keep(tf.not_equal(status, int(Status.FALLBACK)), status)
+    status, u = tf.where(valid, status, int(Status.INVALID_INPUT)), u * scale
+    solved = tf.equal(status, int(Status.OK))[:, None] & tf.not_equal(u, 0)
+    return QPSolution(keep(solved, u / tf.reduce_sum(u, 1, keepdims=True)), status, iterations)
 
 
 @functools.cache
 def _compiled(size: int, tolerance: float) -> Callable[[tf.Tensor, tf.Tensor], QPSolution]:
-    on_tile = tf.function(_solve_tile, jit_compile=True, autograph=False)
-    counts = tf.TensorSpec([None], tf.int32)
-    specs = QPSolution(tf.TensorSpec([None, size], tf.float64), counts, counts)
+    signature = [tf.TensorSpec([None, size, size], tf.float64), tf.TensorSpec([None], tf.int32)]
+    traced = functools.partial(tf.function, input_signature=signature, autograph=False)
+    on_tile = traced(functools.partial(_solve_tile, tolerance), jit_compile=True)
 
     def solve(q: tf.Tensor, bounded: tf.Tensor) -> QPSolution:
-        def on_indices(index: tf.Tensor) -> QPSolution:
-            return on_tile(tf.gather(q, index), tf.gather(bounded, index), tolerance)
+        def step(place: tf.Tensor, _: tf.Tensor, found: QPSolution) -> QPSolution:
+            return put(found, place[:, :1], on_tile(*pick((q, bounded), place[:, :1])))
 
-        return map_tiles(on_indices, tf.shape(q)[0], fitted(_TILE, tf.shape(q)[0]), specs)
+        empty = QPSolution(tf.zeros_like(q[:, 0]), tf.zeros_like(bounded), tf.zeros_like(bounded))
+        return in_groups(step, tf.ones_like(bounded, tf.bool)[:, None], _TILE, empty)
 
-    signature = [tf.TensorSpec([None, size, size], tf.float64), counts]
-    return tf.function(solve, input_signature=signature, autograph=False)
+    return traced(solve)

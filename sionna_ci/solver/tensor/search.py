@@ -1,0 +1,130 @@
+"""Steps 2 and 3: release and bind, for a group of vectors in lock-step.
+
+While an outer multiplier is negative, the worst is released, as in Algorithm 1. From then on the
+steps are those of Goldfarb and Idnani (1983): the most violated released coordinate is bound,
+and any multiplier that reaches zero on the way is released.
+"""
+
+from typing import NamedTuple
+
+import tensorflow as tf
+
+from ...status import Status
+from ..ops import keep
+from .tableau import RANK_TOLERANCE, Tableau, at, exchange, largest, take
+from .tiles import in_groups, put
+
+# A released coordinate may miss its region by this share of its target.
+_SLACK_TOLERANCE = 1e-8
+# Smaller entries of a column are rounding noise and block no step.
+_BLOCKING_TOLERANCE = 1e-9
+# Ranks any negative multiplier above any violated coordinate.
+_PRIORITY = 1e100
+# A larger group waits longer for its slowest member, and its tables leave the cache.
+_GROUP, _GROUP_ENTRIES = 16, 40_000
+
+
+class Vertex(NamedTuple):
+    """Where the search stands, for each vector."""
+
+    value: tf.Tensor  # [..., n], u on bound coordinates, and target - z on released ones
+    bound: tf.Tensor  # [..., n]
+    status: tf.Tensor  # MAX_ITERATIONS until it ends; FALLBACK means infeasible
+    iterations: tf.Tensor
+
+
+def start(tableau: Tableau, target: tf.Tensor) -> Vertex:
+    """The tableau's own vertex for scaled targets [C, L, n]. On a regular channel it is ZF."""
+    bound = tf.broadcast_to(tableau.bound[:, None], tf.shape(target))
+    value = keep(bound, target) @ tableau.table + keep(~bound, target)
+    zeros = tf.zeros(tf.shape(target)[:2], tf.int32)
+    return Vertex(value, bound, zeros + int(Status.MAX_ITERATIONS), zeros)
+
+
+def search(tableau: Tableau, target: tf.Tensor, outward: tf.Tensor, limit: int) -> Vertex:
+    """Pivot to the optimum, at most ``limit`` times.
+
+    ``target`` [C, L, n] is scaled like the tableau. ``outward`` has its signs on outer
+    coordinates and is 0 on the others; its size ranks the releases. The value in the result is
+    the multipliers or, for an infeasible vector, the direction in which its dual is unbounded.
+    """
+
+    def improve(place: tf.Tensor, _: tf.Tensor, vertex: Vertex) -> Vertex:
+        own = [tf.gather_nd(part, place) for part in (target, outward, *first)]
+        table = tf.gather(tableau.table, place[:, 0])
+        return put(vertex, place, _pivot(table, own[0], own[1], Vertex(*own[2:]), limit))
+
+    first = start(tableau, target)
+    wanted = tf.reduce_any(_violation(first.value, first.bound, target, outward) > 0, 2)
+    done = first._replace(value=keep(first.bound, first.value), status=keep(wanted, first.status))
+    group = min(_GROUP, 1 + _GROUP_ENTRIES // target.shape[2] ** 2)
+    return in_groups(improve, wanted, group, done)
+
+
+def shortfall(missing: tf.Tensor, outward: tf.Tensor) -> tf.Tensor:
+    """How far a received value, target - ``missing``, lies outside its region; else 0."""
+    return keep(~(missing * outward < 0), tf.abs(missing))
+
+
+def _violation(
+    value: tf.Tensor, bound: tf.Tensor, target: tf.Tensor, outward: tf.Tensor
+) -> tf.Tensor:
+    """Positive on the coordinates that break the optimality conditions."""
+    slack = shortfall(value, outward) - _SLACK_TOLERANCE * tf.abs(target)
+    return tf.where(bound, -_PRIORITY * outward * value, slack)
+
+
+def _pivot(
+    table: tf.Tensor, target: tf.Tensor, outward: tf.Tensor, first: Vertex, limit: int
+) -> Vertex:
+    """The search for V vectors that are not optimal yet, each on its own table [V, n, n]."""
+    size = table.shape[1]
+
+    def running(vertex: Vertex) -> tf.Tensor:
+        return tf.equal(vertex.status, int(Status.MAX_ITERATIONS)) & (vertex.iterations < limit)
+
+    def step(table: tf.Tensor, vertex: Vertex, index: tf.Tensor, spare: tf.Tensor) -> tuple:
+        value, bound, status, iterations = vertex
+        column, missing = take(table, index), take(value, index)
+        binding, pivot = running(vertex) & ~take(bound, index), take(column, index)
+        # The rank allows as many bindings as there were releases.
+        independent = (spare > 0) & (-pivot > RANK_TOLERANCE)
+
+        # Rates are reciprocal step lengths, so that a step without end is a plain zero.
+        falling = bound & (column * tf.sign(missing)[:, None] * outward < 0)
+        moving = keep(falling & (tf.abs(column) > _BLOCKING_TOLERANCE), tf.abs(column))
+        blocker, rate = largest(moving / (tf.abs(value) + 1 / _PRIORITY))
+        blocked = binding & (rate > keep(independent, -pivot / tf.abs(missing)))
+        binding &= ~blocked
+        infeasible = binding & ~independent
+
+        chosen, moves = tf.where(blocked, blocker, index), running(vertex) & ~infeasible
+        unit, column = at(chosen, size) & moves[:, None], take(table, chosen)
+        table, column, inverse = exchange(
+            table, column, take(column, chosen), unit, binding[:, None]
+        )
+        value = keep(~unit, value) - column * (take(value, chosen)[:, None] * inverse)
+        bound ^= unit
+
+        worst, amount = largest(_violation(value, bound, target, outward))
+        status = tf.where(moves & ~blocked & (amount <= 0), int(Status.OK), status)
+        status = tf.where(infeasible, int(Status.FALLBACK), status)
+        vertex = Vertex(value, bound, status, iterations + tf.cast(moves, tf.int32))
+        index = tf.where(moves & ~blocked, worst, index)
+        return table, vertex, index, spare + tf.where(binding, -1, 1)
+
+    worst, _ = largest(_violation(first.value, first.bound, target, outward))
+    table, last, index, _ = tf.while_loop(
+        lambda _, vertex, *rest: tf.reduce_any(running(vertex)),
+        step,
+        (table, first, worst, first.iterations),
+    )
+    ray = keep(last.bound, take(table, index)) + tf.cast(at(index, size), tf.float64)
+    ray *= tf.sign(take(last.value, index))[:, None]
+    infeasible = tf.equal(last.status, int(Status.FALLBACK))[:, None]
+    return last._replace(value=tf.where(infeasible, ray, keep(last.bound, last.value)))
+
+
+def iteration_limit(size: int) -> int:
+    """A guard against rounding: in exact arithmetic the method ends by itself."""
+    return 4 * size + 16
