@@ -17,3 +17,10 @@ def _mode(request):
     tf.config.run_functions_eagerly(request.node.get_closest_marker("compiled") is None)
     yield
     tf.config.run_functions_eagerly(False)
+
+
+@pytest.fixture(params=["native", "tensorflow"])
+def backend(request, monkeypatch):
+    """Runs a test on each backend. Without a core, the native run fails and says why."""
+    monkeypatch.setenv("SIONNA_CI_BACKEND", request.param)
+    return request.param

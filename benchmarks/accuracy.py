@@ -1,61 +1,96 @@
-"""Statuses and pivots over a million Rayleigh problems, and the demapper's mutual information."""
+"""Prove or refute `CIPrecoder`'s answers to problems of mixed sizes and conditioning."""
 
-from typing import Any
+import argparse
+import itertools
+from collections import Counter
 
+import certificates
 import numpy as np
-from sionna.phy import config
-from sionna.phy.mapping import BinarySource, Demapper, Mapper, QAMSource
-from sionna.phy.utils import complex_normal
+import pandas as pd
+from sionna.phy.mapping import pam, qam
 
-from sionna_ci import CIDemapper, CIMMSEPrecoder, CIPrecoder, LinearPrecoder, NoiseEstimator, Status
+from sionna_ci import CIPrecoder, Status, psk_constellation
+
+# Users, antennas, and thousandths of the problems. Proofs for large sizes take long.
+SIZES = [
+    *[(1, 1, 20), (2, 2, 150), (3, 2, 30), (3, 7, 200), (4, 4, 300), (6, 5, 30), (8, 8, 170)],
+    *[(12, 12, 60), (13, 12, 20), (15, 12, 10), (16, 64, 7), (32, 32, 2), (37, 32, 0.5)],
+    (64, 64, 0.5),
+]
+CONSTELLATIONS = [("qam", 2), ("qam", 4), ("qam", 6), ("qam", 8), ("psk", 3), ("psk", 4), ("pam", 2)]
+CHANNELS = {"Rayleigh": 0.45, "correlated": 0.2, "60 dB apart": 0.2, "near-singular": 0.1}
+CHANNELS["singular"] = 1 - sum(CHANNELS.values())
+SHARING = 4
 
 
-def termination(users: int, antennas: int, batches: int, size: int = 50_000) -> None:
-    layer, statuses, pivots, released = CIPrecoder("qam", 4), [], [], []
-    for _ in range(batches):
-        s, h = QAMSource(4)([size, users]).numpy(), complex_normal([size, users, antennas]).numpy()
-        x, gain, status, iterations = (part.numpy() for part in layer(s, h, 0.01))
-        push = (np.einsum("bkn,bn->bk", h, x) / gain[:, None] - s)[status == Status.OK]
-        released.append((np.abs(push.view(np.float32)) > 1e-3).sum(1))
-        statuses.append(status)
-        pivots.append(iterations)
-    counts = {code.name: int((np.array(statuses) == code).sum()) for code in Status}
-    print(
-        f"{users} x {antennas}: {counts}, pivots {np.mean(pivots):.2f} "
-        f"(at most {np.max(pivots)}), released {np.concatenate(released).mean():.2f}"
+def points_of(kind: str, bits: int) -> np.ndarray:
+    if kind == "psk":
+        return np.asarray(psk_constellation(bits, "double")())
+    return (qam if kind == "qam" else pam)(bits, precision="double").astype(complex)
+
+
+def draw(rng: np.random.Generator, kind: str, count: int, users: int, antennas: int) -> np.ndarray:
+    h = rng.standard_normal((count, users, 2 * antennas)).view(complex)
+    if kind == "correlated":
+        index = np.arange(antennas)
+        return h @ np.linalg.cholesky(0.95 ** np.abs(index[:, None] - index)).T
+    if kind == "60 dB apart":
+        return h * rng.permutation(np.logspace(0, -3, users))[:, None]
+    if kind == "near-singular":
+        h[:, -1] = h[:, 0] + h[:, -1] * 10 ** rng.uniform(-4, -2, (count, 1))
+    if kind == "singular":
+        h[:, -1] = h[:, 0] * rng.choice([1, -1, 1j, 2], (count, 1))
+    return h
+
+
+def judge(layer: CIPrecoder, s: np.ndarray, h: np.ndarray, points: np.ndarray) -> Counter:
+    """Verdicts on s [C, L, K] and h [C, K, Nt]."""
+    out = layer(s, h[:, None], 0.01)
+    x, gain, status, pivots = (part.numpy().reshape(-1, *part.shape[2:]) for part in out)
+    problems = certificates.pose(s.reshape(-1, s.shape[-1]), h.repeat(s.shape[1], 0), points)
+    solved, refused = status == Status.OK, status == Status.FALLBACK
+    proved = np.zeros(len(x), bool)
+    if solved.any():
+        signal = (x[solved] / gain[solved, None]).view(float)
+        part = certificates.Problems(*(values[solved] for values in problems))
+        proved[solved] = certificates.optimal(part, signal)
+    if refused.any():
+        part = certificates.Problems(*(values[refused] for values in problems))
+        proved[refused] = certificates.infeasible(part)
+    return Counter(
+        problems=len(x),
+        optimal=(proved & solved).sum(),
+        infeasible=(proved & refused).sum(),
+        gave_up=(~solved & ~refused).sum(),
+        wrong_signal=(solved & ~proved).sum(),
+        wrong_verdict=(refused & ~proved).sum(),
+        pivots=pivots.sum(),
     )
 
 
-def mutual_information(blocks: int = 4000, no: float = 0.01) -> None:
-    """Bit-wise, per user, at 8 x 8 with 16QAM and one gain for 64 vectors."""
-    bits, h = BinarySource()([blocks, 8, 64 * 4]).numpy(), complex_normal([blocks, 1, 8, 8]).numpy()
-    s, noise = (
-        np.swapaxes(Mapper("qam", 4)(bits), 1, 2),
-        complex_normal([blocks, 8, 64], no).numpy(),
-    )
-    layers = {
-        "zf": LinearPrecoder("zf", normalization="block"),
-        "rzf": LinearPrecoder("rzf", normalization="block"),
-        "ci": CIPrecoder("qam", 4, normalization="block"),
-        "ci-mmse": CIMMSEPrecoder("qam", 4, normalization="block"),
-    }
-    for name, layer in layers.items():
-        out = layer(s, h, no)
-        gain = out.gain.numpy()[:, None]
-        y = (h[:, 0] @ out.x.numpy().swapaxes(1, 2) + noise) / gain
-        model: dict[str, Any] = {} if "ci" in name else {"push_probability": 0.0}
-        estimate = NoiseEstimator("qam", 4, **model)(y, no / gain**2)
-        error = np.mean(np.abs(y - s.swapaxes(1, 2)) ** 2, -1, keepdims=True)
-        for receiver, llr in {
-            "CIDemapper": CIDemapper("app", "qam", 4, **model)(*estimate),
-            "Gaussian, told its mean squared error": Demapper("app", "qam", 4)(y, error),
-        }.items():
-            each = 4 - 4 * np.logaddexp(0, (1 - 2 * bits) * llr.numpy()).mean((1, 2)) / np.log(2)
-            print(f"{name}, {receiver}: {each.mean():.3f} +- {1.96 * each.std() / blocks**0.5:.3f}")
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--problems", type=float, default=1e7)
+    total, rng, rows = parser.parse_args().problems, np.random.default_rng(1), []
+    for (users, antennas, share), (kind, bits) in itertools.product(SIZES, CONSTELLATIONS):
+        layer, points = CIPrecoder(kind, bits, precision="double"), points_of(kind, bits)
+        for channel, part in CHANNELS.items():
+            count = total * share / 1000 * part / len(CONSTELLATIONS) / SHARING
+            batches = int(np.ceil(count * users * antennas / 100_000))
+            size, counts = int(np.ceil(count / batches)), Counter[str]()
+            for _ in range(batches):
+                s = rng.choice(points, (size, SHARING, users))
+                counts.update(judge(layer, s, draw(rng, channel, size, users, antennas), points))
+            labels = {"size": f"{users}x{antennas}", "points": f"{2**bits}{kind}"}
+            rows.append({**labels, "channel": channel, **counts})
+    table = pd.DataFrame(rows)
+    for column in ("size", "points", "channel"):
+        print(table.groupby(column, sort=False).sum(numeric_only=True).to_string(), end="\n\n")
+    print(table.sum(numeric_only=True).to_string())
+    wrong = table.query("wrong_signal + wrong_verdict > 0")
+    if len(wrong):
+        raise SystemExit(f"Answers without a proof:\n{wrong.to_string()}")
 
 
 if __name__ == "__main__":
-    config.seed = 1
-    termination(12, 12, 20)
-    termination(15, 12, 20)
-    mutual_information()
+    main()

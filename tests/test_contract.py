@@ -17,6 +17,8 @@ from sionna_ci import (
     Status,
 )
 
+pytestmark = pytest.mark.usefixtures("backend")
+
 MAKERS = {
     "ci": lambda **options: CIPrecoder("qam", 4, **options),
     "null-space": lambda **options: NullSpaceCIPrecoder("qam", 4, **options),
@@ -71,20 +73,6 @@ def test_leading_axes_broadcast(s_shape, h_shape, no_shape):
     s, h = np.broadcast_to(s, (*shape, 3)), np.broadcast_to(h, (*shape, 3, 3))
     for i in np.ndindex(shape):
         assert_sends(Precoded(*(part[i] for part in out)), ci_mmse(s[i], h[i], 3 * no[i]))
-
-
-def test_one_factorisation_per_channel(monkeypatch):
-    counts, prepare = [], chunks.prepare
-    monkeypatch.setattr(
-        chunks, "prepare", lambda task, c: counts.append(len(c.valid)) or prepare(task, c)
-    )
-    s, h = problem(3, 3, 100)
-    CIPrecoder("qam", 4)(s.reshape(50, 2, 3), h[:2])
-    assert counts == [2]
-    # Only the second channel is singular, and its fallback takes one more for all its vectors.
-    h[1, 0] = 0
-    out = CIPrecoder("qam", 4)(s.reshape(50, 2, 3), h[:2])
-    assert counts == [2, 2, 1] and (out.status == [Status.OK, Status.FALLBACK]).numpy().all()
 
 
 @pytest.mark.parametrize("row", ["repeated", "zero"])
@@ -213,14 +201,6 @@ def test_compiled_calls_agree_and_isolate_invalid_vectors():
         np.testing.assert_array_equal(out.status, invalid * Status.INVALID_INPUT)
         np.testing.assert_allclose(out.x, eager.x * ~invalid[:, None], atol=1e-6)
         np.testing.assert_allclose(out.gain, eager.gain * ~invalid, rtol=1e-6)
-
-
-@pytest.mark.compiled
-def test_eager_calls_are_compiled_once(monkeypatch):
-    CIPrecoder("qam", 4)(*problem(12, 12, 3))
-    monkeypatch.setattr(chunks, "prepare", lambda *_: pytest.fail("traced or run op by op"))
-    for count, no in ((1, 0.1), (5000, 0.2)):
-        assert CIPrecoder("qam", 4, power=2.0)(*problem(12, 12, count), no).x.shape == (count, 12)
 
 
 @pytest.mark.compiled

@@ -32,6 +32,8 @@ from sionna_ci import (
 )
 from sionna_ci.reference import ci_opt
 
+pytestmark = pytest.mark.usefixtures("backend")
+
 TOLERANCE = {"double": 1e-6, "single": 1e-4}
 # Clarabel's absolute accuracy is about 1e-11, so a smaller gain has too few digits to judge by.
 BARELY_FEASIBLE = 1e-5

@@ -9,12 +9,17 @@
 namespace ci::CI_WIDTH {
 
 struct Complex {
-  // The default copies in halves of registers, which stalls the next load.
-  CI_INLINE Complex& operator=(const Complex& other) {  // NOLINT(*-self-assignment)
+  CI_INLINE Complex() : real{}, imag{} {}
+  CI_INLINE Complex(Pack real_part, Pack imag_part) : real(real_part), imag(imag_part) {}
+  // GCC's default copies go in halves of registers, which stalls the next load.
+  // NOLINTBEGIN(modernize-use-equals-default, bugprone-unhandled-self-assignment)
+  CI_INLINE Complex(const Complex& other) : real(other.real), imag(other.imag) {}
+  CI_INLINE Complex& operator=(const Complex& other) {
     real = other.real;
     imag = other.imag;
     return *this;
   }
+  // NOLINTEND(modernize-use-equals-default, bugprone-unhandled-self-assignment)
 
   Pack real;
   Pack imag;

@@ -86,7 +86,7 @@ class LaneSweep {
 
   template <class Source>
   CI_INLINE static Complex gathered(const Source& source) {
-    Complex result{source(0).real, source(0).imag};
+    Complex result = source(0);
     CI_UNROLL for (int lane = 1; lane < kLanes; ++lane) {
       const Complex& next = source(lane);
       result.real = positions(0) == lane ? next.real : result.real;
@@ -118,9 +118,9 @@ class LaneSweep {
 
   // Apply a waiting step, whose column has `own` in the new pivot's row, to the new column.
   CI_INLINE void catch_up(int past, const Complex& own, int slot) {
-    const Complex factor{own.real, own.imag};
+    const Complex factor = own;  // NOLINT(performance-*): the loop may write to `own`.
     for (int k = 0; k < users_; ++k) {
-      Complex sum{columns_.row(k)[slot].real, columns_.row(k)[slot].imag};
+      Complex sum = columns_.row(k)[slot];
       add_product(sum, weighted_.row(k)[past], factor);
       columns_.row(k)[slot] = sum;
     }
