@@ -39,3 +39,10 @@ def positive(name: str, value: Any) -> float:
     if number(name, value) <= 0:
         raise ValueError(f"{name} must be positive, not {value}.")
     return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    """``value`` as a bool. Text is refused, since "false" would count as true."""
+    if value not in (True, False, None):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import tensorflow as tf
 from numpy.typing import NDArray
 from sionna.phy.mapping import Constellation
 
@@ -33,7 +34,7 @@ def psk_constellation(num_bits_per_symbol: int, precision: str | None = None) ->
     points[place ^ (place >> 1)] = np.exp(1j * np.pi * (2 * place + 1) / 2**bits)
     if bits == 1:
         points = np.array([1, -1], complex)
-    return Constellation("custom", bits, points=points, precision=precision)
+    return from_points(points, precision)
 
 
 def resolve(
@@ -50,7 +51,7 @@ def resolve(
                 f"num_bits_per_symbol is {num_bits_per_symbol}, but the constellation has "
                 f"{constellation.num_bits_per_symbol}."
             )
-        return np.asarray(constellation(), complex)
+        return _sent(constellation)
     if constellation_type in (None, "custom"):
         raise ValueError(
             "Give a constellation_type and num_bits_per_symbol, as in ('qam', 4), or "
@@ -63,8 +64,36 @@ def resolve(
     if kind == "qam" and bits % 2:
         raise ValueError(f"num_bits_per_symbol of a square QAM must be even, not {bits}.")
     if kind == "psk":
-        return np.asarray(psk_constellation(bits, "double")())
-    return np.asarray(Constellation(kind, bits, precision="double")())
+        return _sent(psk_constellation(bits, "double"))
+    with tf.init_scope():
+        return _sent(Constellation(kind, bits, precision="double"))
+
+
+def _sent(constellation: Constellation) -> NDArray[np.complex128]:
+    """A constellation's points, also while a ``tf.function`` is traced."""
+    points = constellation.points
+    traced = tf.is_symbolic_tensor(points)
+    if traced and (points := tf.get_static_value(points)) is None:
+        raise ValueError(
+            "The constellation's points are computed inside a tf.function, but CI needs to know "
+            "them while it is traced. Give them as a NumPy array."
+        )
+    with tf.init_scope():
+        if traced:
+            original, constellation = constellation, from_points(points, constellation.precision)
+            if original.constellation_type == "custom":
+                constellation.center, constellation.normalize = original.center, original.normalize
+        return np.asarray(constellation(), complex)
+
+
+def check_unchanged(constellation: Any, points: NDArray[np.complex128]) -> None:
+    """Raise if ``constellation`` is a Sionna ``Constellation`` that has left these points."""
+    if isinstance(constellation, Constellation) and not np.allclose(
+        _sent(constellation), points, rtol=_TOLERANCE, atol=0
+    ):
+        raise ValueError(
+            "The constellation has changed since this block was made from it. Make a new block."
+        )
 
 
 def points_of(modulation: Any) -> NDArray[np.complex128]:
@@ -77,7 +106,10 @@ def points_of(modulation: Any) -> NDArray[np.complex128]:
 def from_points(points: Any, precision: str | None = None) -> Constellation:
     """A Sionna constellation with exactly these points."""
     points = np.asarray(points, complex)
-    return Constellation("custom", len(points).bit_length() - 1, points=points, precision=precision)
+    bits = len(points).bit_length() - 1
+    # Inside a tf.function, the points would otherwise become symbolic.
+    with tf.init_scope():
+        return Constellation("custom", bits, points=points, precision=precision)
 
 
 def recognize(points: NDArray[np.complex128]) -> Regions:

@@ -5,24 +5,29 @@ import warnings
 import weakref
 from typing import Any
 
-import numpy as np
 import tensorflow as tf
-from numpy.typing import NDArray
 from sionna.phy import Block, dtypes
 from sionna.phy.mapping import BinarySource, Demapper, Mapper
 
 from .. import checks
-from ..constellations import from_points
+from ..constellations import check_unchanged, from_points
+from ..precoders.base import Precoder
 from ..precoders.ci import ConstructivePrecoder
 from ..precoders.inputs import MAX_ANTENNAS, MAX_USERS, real_input
 from ..receiver.demapper import CIDemapper
 from ..receiver.likelihood import PUSH_PROBABILITY
 from ..status import Status
+from .catalog import link_points, link_precoder
+from .compiling import require
+from .demapping import demapped
+from .fading import Knowledge, Source
+from .recorded import Recorded
 from .result import Draw, LinkResult
+from .settled import Settled
 
 _ALARM = (
-    "The precoder got invalid input (a channel or noise variance that is not finite), so the "
-    "error rates of this link are void."
+    "The precoder got invalid input (a channel or noise variance that is not finite, or a channel "
+    "model that does not fit the link), so the error rates of this link are void."
 )
 
 
@@ -31,11 +36,14 @@ def _warn_if_raised(alarm: tf.Variable) -> None:
         warnings.warn(_ALARM, RuntimeWarning, stacklevel=1)
 
 
-class Link(Block):
+class Link(Settled, Block):
     """The base of the links. SNR is the total transmit power over ``no``, at unit channel gain."""
 
     _throughput: float
-    _power: float
+    _precoder: Precoder | None
+    _channel: Source
+    _knowledge: Knowledge
+    max_batch_size: int
 
     def __init__(
         self, precoder: Any, num_users: int, num_antennas: int, precision: str | None
@@ -48,19 +56,73 @@ class Link(Block):
         self._alarm = tf.Variable(False, trainable=False)
         weakref.finalize(self, _warn_if_raised, self._alarm)
 
-    def _set_modulation(self, points: NDArray[np.complex128], precoder: Any) -> dict[str, Any]:
-        """Make mapper and demappers, and give the arguments for an estimator to match them."""
-        constellation = from_points(points, self.precision)
-        self.num_bits_per_symbol = constellation.num_bits_per_symbol
-        shared = {"constellation": constellation, "precision": self.precision}
-        self._mapper = Mapper(**shared)
-        self._slicer = Demapper("maxlog", hard_out=True, **shared)
-        shared["push_probability"] = PUSH_PROBABILITY * isinstance(precoder, ConstructivePrecoder)
-        self._demapper = CIDemapper("app", **shared)
-        return shared
+    @property
+    def precoder(self) -> Any:
+        """The layer, or None for "sionna-rzf". Another layer or name may be assigned."""
+        return self._precoder
+
+    @precoder.setter
+    def precoder(self, precoder: Any) -> None:
+        with tf.init_scope():
+            self._equip(precoder)
+
+    @property
+    def _power(self) -> float:
+        return 1.0 if self._precoder is None else checks.positive("power", self._precoder.power)
+
+    def _resolved(self) -> dict[str, Any]:
+        resolved: dict[str, Any] = {
+            "precoder": self._precoder or "sionna-rzf",
+            "precision": self.precision,
+        }
+        if isinstance(self._channel, Recorded):
+            resolved["channel"] = self._channel
+        if not isinstance(self._modulation, str):
+            resolved["modulation"] = from_points(self._points, "double")
+        return resolved
+
+    def _set_modulation(self, modulation: Any, precoder: Any) -> None:
+        self._modulation, self._points = modulation, link_points(modulation, precoder)
+        self._constellation = from_points(self._points, self.precision)
+        self.num_bits_per_symbol = self._constellation.num_bits_per_symbol
+        self._mapper = Mapper(constellation=self._constellation, precision=self.precision)
+        self._slicer = Demapper(
+            "maxlog", constellation=self._constellation, hard_out=True, precision=self.precision
+        )
+
+    def _layer(self, precoder: Any) -> Precoder:
+        """The layer for a precoder argument, if it fits this link."""
+        layer = link_precoder(precoder, self._points, self.precision)
+        layer._task(self.num_users, self.num_antennas)
+        return layer
+
+    def _adopt(self, layer: Precoder | None) -> dict[str, Any]:
+        """Take the layer with a demapper for it, and give the arguments for its estimator."""
+        model = {
+            "constellation": self._constellation,
+            "precision": self.precision,
+            "push_probability": PUSH_PROBABILITY * isinstance(layer, ConstructivePrecoder),
+        }
+        self._demapper, self._precoder = CIDemapper("app", **model), layer
+        return model
 
     def _sliced(self, samples: tf.Tensor) -> tf.Tensor:
-        return self._slicer(samples, tf.ones([], self.rdtype))
+        return demapped(self._slicer, self.num_bits_per_symbol, samples, tf.ones([], self.rdtype))
+
+    def _channels(self, batch_size: Any, blocks: int = 1) -> tuple[tf.Tensor, tf.Tensor]:
+        """Check that a batch can be drawn, and draw its channels from the source."""
+        check_unchanged(self._modulation, self._points)
+        most = self.max_batch_size
+        message = f"batch_size must be between 1 and {most:,} for a link of this size."
+        known = tf.get_static_value(batch_size)
+        if known is None:
+            with tf.control_dependencies(
+                [require((batch_size > 0) & (batch_size <= most), message)]
+            ):
+                batch_size = tf.identity(batch_size)
+        elif not 0 < known <= most:
+            raise ValueError(message)
+        return self._channel(batch_size * blocks)
 
     def ebno_to_snr(self, ebno_db: Any) -> Any:
         """The SNR in dB. Eb is all energy sent, pilots too, per information bit of all users."""
@@ -79,7 +141,11 @@ class Link(Block):
         """Simulate a batch at one SNR in dB, with random numbers from Sionna's ``config``."""
         if not tf.is_tensor(batch_size):
             batch_size = checks.integer("batch_size", batch_size)
-        return self._run(self._draw(batch_size), snr_db)
+        try:
+            return self._run(self._draw(batch_size), snr_db)
+        except tf.errors.ResourceExhaustedError:
+            message = f"A batch of {batch_size} does not fit into memory. Use a smaller batch_size."
+            raise MemoryError(message) from None
 
     def check(self) -> None:
         """Raise a ``ValueError`` if the precoder got invalid input under XLA, and reset the alarm.
@@ -106,6 +172,10 @@ class Link(Block):
         bits_hat = tf.where(raised, 1 - draw.bits, bits_hat)
         throughput = tf.constant(self._throughput, tf.float64)
         return LinkResult(draw.bits, bits_hat, status, iterations, power, throughput)
+
+    def _equip(self, precoder: Any) -> None:
+        """Set up all that depends on the precoder."""
+        raise NotImplementedError
 
     def _draw(self, batch_size: Any) -> Draw:
         raise NotImplementedError

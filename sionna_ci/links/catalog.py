@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import keras
 import numpy as np
 import tensorflow as tf
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from ..solver.task import Method, Result
 from ..status import Status
 
 
+@keras.saving.register_keras_serializable("sionna_ci")
 class ConicPrecoder(ConstructivePrecoder):
     """``reference.ci_opt`` as a layer, with RZF where it is infeasible. Eager mode only."""
 
@@ -54,15 +56,9 @@ _CONSTRUCTIVE = {
 
 def link_points(modulation: Any, precoder: Any) -> NDArray[np.complex128]:
     """The points of ``modulation``: a name, a ``Constellation``, or None for the precoder's."""
-    own = precoder._modulation.points if isinstance(precoder, ConstructivePrecoder) else None
-    if modulation is None and own is not None:
-        return own
-    points = points_of("16qam" if modulation is None else modulation)
-    if own is not None and not (
-        len(own) == len(points) and np.abs(points[:, None] - own).min(1).max() < 1e-5
-    ):
-        raise ValueError("The link's modulation and the precoder's constellation differ.")
-    return points
+    if modulation is None and isinstance(precoder, ConstructivePrecoder):
+        return precoder._modulation.points
+    return points_of("16qam" if modulation is None else modulation)
 
 
 def link_precoder(precoder: Any, points: NDArray[np.complex128], precision: str) -> Precoder:
@@ -72,6 +68,9 @@ def link_precoder(precoder: Any, points: NDArray[np.complex128], precision: str)
             raise ValueError(
                 f"The link has {precision} precision and the precoder {precoder.precision}."
             )
+        own = link_points(None, precoder) if isinstance(precoder, ConstructivePrecoder) else points
+        if len(own) != len(points) or np.abs(points[:, None] - own).min(1).max() >= 1e-5:
+            raise ValueError("The link's modulation and the precoder's constellation differ.")
         return precoder
     name = names.canonical("precoder", precoder, ["zf", "rzf", *_CONSTRUCTIVE])
     options: dict[str, Any] = {"normalization": "block", "precision": precision}

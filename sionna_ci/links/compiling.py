@@ -1,7 +1,8 @@
-"""Compiled stages, so that a link is fast in eager mode too."""
+"""Compiled stages, so that a link is fast in eager mode too, and errors in traced code."""
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import tensorflow as tf
 
@@ -12,4 +13,19 @@ def jitted(function: Callable, *settings: object) -> Callable:
     """``function`` under XLA. Links share one compilation where all ``settings`` are equal."""
     key = repr((function.__qualname__, settings))
     # A partial keeps TensorFlow from taking stages with different settings for one retraced.
-    return _STAGES.setdefault(key, tf.function(functools.partial(function), jit_compile=True))
+    # AutoGraph would take seconds to rewrite code that has no use for it.
+    return _STAGES.setdefault(
+        key, tf.function(functools.partial(function), jit_compile=True, autograph=False)
+    )
+
+
+def require(condition: Any, message: str) -> tf.Tensor:
+    """Raise unless ``condition`` holds, and give it back for XLA, which cannot raise."""
+    condition = tf.convert_to_tensor(condition)
+    known = tf.get_static_value(condition)
+    if known is not None and not known:
+        raise ValueError(message)
+    if known is None and tf.__internal__.get_enclosing_xla_context() is None:
+        with tf.control_dependencies([tf.debugging.Assert(condition, [message])]):
+            return tf.identity(condition)
+    return condition

@@ -3,20 +3,31 @@
 import math
 from typing import Any
 
-import numpy as np
 import tensorflow as tf
 from scipy.special import j0
-from sionna.phy import SPEED_OF_LIGHT, config, dtypes
+from sionna.phy import SPEED_OF_LIGHT
 from sionna.phy.channel import GenerateFlatFadingChannel, KroneckerModel, exp_corr_mat
 from sionna.phy.utils import complex_normal
 
 from .. import checks, names
+from ..precoders.base import scaled
+from . import limits
 
 CSI_ERROR_DB, CSI_DELAY = -20.0, 2e-3
 
 
 class Source:
-    """Draws channels [B, K, Nt, T, F]. T or F is 1 where the channel does not change."""
+    """Draws channels [B, K, Nt, T, F]. T or F is 1 where the channel does not change.
+
+    Attributes:
+        values: in the largest array that one draw takes, where that exceeds the channel.
+    """
+
+    values = 0
+
+    def level(self, h: tf.Tensor) -> Any:
+        """The power gain that normalising would turn into 1, as a number or [B]."""
+        return 1.0
 
     def __call__(self, batch_size: Any) -> tuple[tf.Tensor, tf.Tensor]:
         """The channel, and the same one at the time when the transmitter measured it."""
@@ -43,40 +54,6 @@ class Rayleigh(Source):
         return h[..., None, None], old[..., None, None]
 
 
-class Recorded(Source):
-    """Draws with replacement from an array [N, K, Nt], [N, K, Nt, F] or [N, K, Nt, T, F]."""
-
-    def __init__(
-        self, h: Any, shape: tuple[int, int, int, int], normalize: bool, precision: str
-    ) -> None:
-        h = np.asarray(h)
-        given = list(h.shape)
-        if h.ndim == 7 and h.shape[2:4] == (1, 1):
-            h = h[:, :, 0, 0]
-        while 3 <= h.ndim < 5:
-            h = h[:, :, :, None]
-        fits = h.ndim == 5 and len(h) and h.shape[1:3] == shape[:2]
-        if not fits or h.shape[3] not in (1, shape[2]) or h.shape[4] not in (1, shape[3]):
-            grid = f", optionally followed by [F] or [T, F] = {list(shape[2:])}" * (
-                shape[2:] != (1, 1)
-            )
-            raise ValueError(
-                f"The channel array has shape {given}, but expected [N, K, Nt] = "
-                f"[N, {shape[0]}, {shape[1]}]{grid}."
-            )
-        if h.dtype.kind not in "fciu" or not np.isfinite(h).all() or not h.any():
-            raise ValueError("The channel array must hold finite numbers, not all of them zero.")
-        h = h.astype(complex)
-        if normalize:
-            h /= np.sqrt(np.mean(np.abs(h) ** 2))
-        # A variable stays out of the compiled program, where a constant would be copied in.
-        self._h = tf.Variable(h.astype(dtypes[precision]["np"]["cdtype"]), trainable=False)
-
-    def __call__(self, batch_size: Any) -> tuple[tf.Tensor, tf.Tensor]:
-        h = tf.gather(self._h, config.tf_rng.uniform([batch_size], 0, self._h.shape[0], tf.int32))
-        return h, h
-
-
 def wavelengths(distance: float, carrier_frequency: float) -> float:
     """A distance in metres, in wavelengths."""
     return distance * carrier_frequency / SPEED_OF_LIGHT
@@ -87,23 +64,30 @@ class Knowledge:
 
     Attributes:
         kind: "perfect", "noisy" or "outdated".
-        variance: of the error, if noisy; else 0.
+        variance: of the error, relative to the source's level, if noisy; else 0.
         delay: its age in seconds, if outdated; else 0.
     """
 
     def __init__(self, csi: str, error_db: float, delay: float = CSI_DELAY) -> None:
         self.kind = names.canonical("csi", csi, names.CSI)
-        variance = 10 ** (checks.number("csi_error_db", error_db) / 10)
+        variance = 10 ** (checks.number("csi_error_db", error_db, below=100) / 10)
         self.variance = variance * (self.kind == "noisy")
         self.delay = checks.positive("csi_delay", delay) * (self.kind == "outdated")
+        if delay > limits.CSI_DELAY:
+            raise ValueError(f"csi_delay must be at most {limits.CSI_DELAY} s, not {delay}.")
         changed = {"csi_error_db": error_db != CSI_ERROR_DB, "csi_delay": delay != CSI_DELAY}
         for option, needed in names.CSI_OPTIONS.items():
             if changed[option] and self.kind != needed:
                 raise ValueError(f"{option} has no effect without csi={needed!r}.")
 
-    def __call__(self, h: tf.Tensor, old: tf.Tensor) -> tf.Tensor:
+    def __call__(self, source: Source, h: tf.Tensor, old: tf.Tensor) -> tf.Tensor:
         """From a source's channels. The error is the same all through a slot."""
         if self.kind != "noisy":
             return old
         precision = "single" if h.dtype == tf.complex64 else "double"
-        return h + complex_normal(tf.shape(h[..., :1, :]), self.variance, precision)
+        error = complex_normal(tf.shape(h[..., :1, :]), self.variance, precision)
+        return h + scaled(error, tf.reshape(source.level(h) ** 0.5, [-1, 1, 1, 1, 1]))
+
+    def assumed_noise(self, source: Source, h: tf.Tensor, no: tf.Tensor, power: float) -> tf.Tensor:
+        """What a precoder takes for ``no``: the noise, and the leak through its error."""
+        return no + power * self.variance * source.level(h) if self.variance else no

@@ -5,16 +5,17 @@ from typing import Any
 
 import tensorflow as tf
 from sionna.phy.channel import ApplyFlatFadingChannel
-from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 from sionna.phy.utils import complex_normal
 
 from .. import checks, names
 from ..precoders.base import scaled
 from ..receiver.noise import NoiseEstimator
+from . import ldpc, limits
 from .base import Link
-from .catalog import link_points, link_precoder
-from .fading import CSI_ERROR_DB, Knowledge, Rayleigh, Recorded, Source
+from .fading import CSI_ERROR_DB, Knowledge, Rayleigh
+from .recorded import Recorded
 from .result import Draw
+from .settled import constructor
 
 # A shorter block has too few samples for an estimate of its own.
 _ESTIMATION_BLOCK = 32
@@ -23,8 +24,11 @@ _ESTIMATION_BLOCK = 32
 class FlatLink(Link):
     """A flat-fading multi-user downlink, uncoded or with the 5G LDPC code.
 
-    The users are told the gain. Uncoded, they divide by it and slice. Coded, they also know
-    ``no``, and use ``NoiseEstimator`` and ``CIDemapper``.
+    The users are told the precoder's gain. Uncoded, they divide by it and slice. Coded, they also
+    know ``no``, and use ``NoiseEstimator`` and ``CIDemapper``.
+
+    ``link.precoder`` may be changed or replaced; the other settings are fixed.
+    ``link.max_batch_size`` is the largest batch that the link takes.
 
     Args:
         precoder: a layer, or "zf", "rzf", "ci-cf", "ci", "ci-mmse" or "ci-opt" (eager only) for
@@ -36,14 +40,18 @@ class FlatLink(Link):
         block_size: symbol vectors per channel draw.
         coderate: None for no code. Then a batch item is one block.
         codeword_symbols: the least symbols in a codeword, rounded up to whole blocks.
-        channel: "rayleigh", or an array [N, K, Nt] to draw from.
+        channel: "rayleigh", an array [N, K, Nt] to draw from, or Sionna RT's ``paths.cir()``,
+            which is taken at the carrier frequency.
         correlation: between neighbouring transmit antennas of the Rayleigh channel, in [0, 1).
         normalize_channel: scale an array to a mean gain of 1.
         csi: the transmitter's channel knowledge, "perfect" or "noisy".
-        csi_error_db: the variance of its error, if noisy. It is added to the precoder's ``no``.
+        csi_error_db: the variance of its error, if noisy, relative to the channel's mean gain.
+            The precoder adds it to its ``no``.
         precision: "single", "double" or None for the precoder's or Sionna's.
+        user_pool: for each trial, draw K different users from all receivers of the array.
     """
 
+    @constructor
     def __init__(
         self,
         precoder: Any,
@@ -60,48 +68,62 @@ class FlatLink(Link):
         csi: str = "perfect",
         csi_error_db: float = CSI_ERROR_DB,
         precision: str | None = None,
+        user_pool: bool = False,
     ) -> None:
         super().__init__(precoder, num_users, num_antennas, precision)
-        points = link_points(modulation, precoder)
-        self.precoder = link_precoder(precoder, points, self.precision)
-        self.precoder._task(num_users, num_antennas)
-        self._power = self.precoder.power
-        self._estimator = NoiseEstimator(**self._set_modulation(points, self.precoder))
+        self._set_modulation(modulation, precoder)
+        self._equip(precoder)
         self._knowledge = Knowledge(
             names.canonical("csi of a flat link", csi, names.CSI[:2]), csi_error_db
         )
         self._apply = ApplyFlatFadingChannel(precision=self.precision)
-        self._channel: Source
+        normalize = checks.flag("normalize_channel", normalize_channel)
+        pool = checks.flag("user_pool", user_pool)
         if isinstance(channel, str):
             names.canonical("channel of a flat link", channel, ["rayleigh"])
+            if pool:
+                raise ValueError("user_pool applies to a channel array or (a, tau) only.")
             self._channel = Rayleigh(num_users, num_antennas, correlation, self.precision)
         elif correlation:
             raise ValueError("correlation applies to the Rayleigh channel only.")
+        elif isinstance(channel, Recorded):
+            self._channel = channel
+        elif callable(channel):
+            raise ValueError("A flat link takes no channel model. Use NRLink.")
         else:
-            self._channel = Recorded(
-                channel, (num_users, num_antennas, 1, 1), normalize_channel, self.precision
-            )
+            shape = (self.num_users, self.num_antennas, 1, 1)
+            self._channel = Recorded(channel, shape, None, normalize, pool, self.precision)
 
-        self._block_size, self._blocks = checks.integer("block_size", block_size), 1
-        self._encoder = None
-        self._bits = block_size * self.num_bits_per_symbol
+        self._block_size = checks.integer("block_size", block_size, 1, limits.BLOCK_SIZE)
+        self._blocks, self._code = 1, None
+        self._bits = self._block_size * self.num_bits_per_symbol
         if coderate is not None:
-            self._blocks = math.ceil(
-                checks.integer("codeword_symbols", codeword_symbols) / block_size
-            )
+            least = checks.integer("codeword_symbols", codeword_symbols, 1, limits.CODEWORD_SYMBOLS)
+            self._blocks = math.ceil(least / block_size)
             length = self._blocks * self._bits
             self._bits = math.ceil(checks.number("coderate", coderate, 0.2, 0.95) * length)
-            self._encoder = LDPC5GEncoder(self._bits, length, precision=self.precision)
-            self._decoder = LDPC5GDecoder(self._encoder, precision=self.precision)
-        self._throughput = num_users * self._bits / (self._blocks * block_size)
+            self._code = _code(self._bits, length, self.precision)
+        vectors, users = self._blocks * self._block_size, self.num_users
+        self._throughput = users * self._bits / vectors
+        channels = self._blocks * max(users * self.num_antennas, self._channel.values)
+        signals = max(self.num_antennas, users * self.num_bits_per_symbol * (4 if coderate else 1))
+        self.max_batch_size = limits.largest_batch(
+            {
+                "codeword_symbols and the channel's size": channels,
+                "block_size and the channel's size": vectors * signals,
+            }
+        )
+
+    def _equip(self, precoder: Any) -> None:
+        self._estimator = NoiseEstimator(**self._adopt(self._layer(precoder)))
 
     def _draw(self, batch_size: Any) -> Draw:
         # The channel comes first, so that one seed gives the same one with any code.
-        h, old = self._channel(batch_size * self._blocks)
+        h, old = self._channels(batch_size, self._blocks)
         bits = self._source([batch_size, self.num_users, self._bits])
-        symbols = self._mapper(bits if self._encoder is None else self._encoder(bits))
+        symbols = self._mapper(bits if self._code is None else self._code.encode(bits))
         shape = [-1, self._blocks, 1, self.num_users, self.num_antennas]
-        h, h_hat = tf.reshape(h, shape), tf.reshape(self._knowledge(h, old), shape)
+        h, h_hat = tf.reshape(h, shape), tf.reshape(self._knowledge(self._channel, h, old), shape)
         return Draw(
             bits, symbols, h, h_hat, complex_normal(tf.shape(symbols), precision=self.precision)
         )
@@ -110,16 +132,17 @@ class FlatLink(Link):
         length = self._blocks * self._block_size
         s = tf.linalg.matrix_transpose(draw.symbols)
         s = tf.reshape(s, [-1, self._blocks, self._block_size, self.num_users])
-        out = self.precoder(s, draw.h_hat, no + self._power * self._knowledge.variance)
+        assumed = self._knowledge.assumed_noise(self._channel, draw.h, no, self._power)
+        out = self.precoder(s, draw.h_hat, assumed)
         y = tf.reshape(self._apply(out.x, draw.h), [-1, length, self.num_users])
         y = tf.linalg.matrix_transpose(y) + scaled(draw.noise, tf.sqrt(no))
         inverse = tf.math.reciprocal_no_nan(tf.reshape(out.gain, [-1, 1, length]))
         y = scaled(y, inverse)
-        if self._encoder is None:
+        if self._code is None:
             bits_hat = self._sliced(y)
         else:
             no = tf.where(inverse > 0, no * inverse**2, tf.constant(math.inf, self.rdtype))
-            bits_hat = self._decoder(self._demapped(y, no))
+            bits_hat = self._code.decode(self._demapped(y, no))
         power = tf.reduce_sum(tf.abs(out.x) ** 2, [1, 2, 3]) / length
         return (
             bits_hat,
@@ -134,3 +157,12 @@ class FlatLink(Link):
         y = tf.reshape(y, [-1, self.num_users, length // group, group])
         llr = self._demapper(*self._estimator(y, tf.reshape(no, [-1, 1, length // group, group])))
         return tf.reshape(llr, [-1, self.num_users, length * self.num_bits_per_symbol])
+
+
+def _code(k: int, n: int, precision: str) -> ldpc.Code:
+    if not ldpc.LEAST_BITS <= k <= min(ldpc.MOST_BITS, 0.95 * n):
+        raise ValueError(
+            f"codeword_symbols, block_size and coderate give {k} information bits in {n}, but an "
+            f"LDPC codeword holds {ldpc.LEAST_BITS} to {ldpc.MOST_BITS}, at a rate of at most 0.95."
+        )
+    return ldpc.Code(k, n, "bg2" if k <= 3840 and (k <= 3824 or 4 * k <= n) else "bg1", precision)

@@ -7,6 +7,7 @@ import numpy as np
 from sionna.phy.ofdm import PilotPattern, ResourceGrid
 
 from .. import checks
+from . import limits
 
 
 def downlink_grid(
@@ -17,18 +18,25 @@ def downlink_grid(
     Where K divides the bundles, that is Sionna's Kronecker comb, but any size works. ``options``
     are those of ``ResourceGrid``.
     """
-    symbols = checks.integer("num_ofdm_symbols", options["num_ofdm_symbols"])
+    symbols = checks.integer("num_ofdm_symbols", options["num_ofdm_symbols"], 1, limits.SYMBOLS)
     guards = [checks.integer("num_guard_carriers", n, 0) for n in options["num_guard_carriers"]]
-    count = checks.integer("fft_size", options["fft_size"]) - sum(guards) - bool(options["dc_null"])
+    size = checks.integer("fft_size", options["fft_size"], 1, limits.FFT_SIZE)
+    limits.product("num_users x num_ofdm_symbols x fft_size", users * symbols * size, limits.GRID)
+    options["dc_null"] = checks.flag("dc_null", options["dc_null"])
+    count = size - sum(guards) - options["dc_null"]
     if len(guards) != 2 or count < 1:
         raise ValueError("num_guard_carriers must be two numbers that leave some subcarriers.")
+    if options["dc_null"] and not guards[0] <= size // 2 < size - guards[1]:
+        raise ValueError("With dc_null, num_guard_carriers must not cover the centre subcarrier.")
     checks.number("subcarrier_spacing in Hz", options["subcarrier_spacing"], 1e3)
     rows = sorted({checks.integer("pilot_symbols", row, 0, symbols - 1) for row in pilot_symbols})
     options.update(num_streams_per_tx=users)
     if not rows:
         return ResourceGrid(**options)
 
-    bundle, place = np.divmod(np.arange(count), checks.integer("bundle_size", bundle_size))
+    bundle, place = np.divmod(
+        np.arange(count), min(checks.integer("bundle_size", bundle_size), count)
+    )
     width = np.bincount(bundle)[bundle]
     if width.min() * len(rows) < users:
         raise ValueError(

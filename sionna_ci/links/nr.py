@@ -1,6 +1,7 @@
 """The 5G-style downlink."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,21 +14,22 @@ from sionna.phy.utils import complex_normal
 from .. import checks, names
 from ..ofdm.layout import Layout
 from ..precoders.base import scaled
-from . import multipath, transceivers, transport
+from . import channels, limits, transceivers, transport, transport_size
 from .base import Link
-from .catalog import link_points, link_precoder
-from .compiling import jitted
-from .fading import CSI_DELAY, CSI_ERROR_DB, Knowledge, Rayleigh, Recorded, Source, wavelengths
+from .fading import CSI_DELAY, CSI_ERROR_DB, Knowledge
 from .grid import downlink_grid
 from .result import Draw
-
-_DELAY_SPREAD = 100e-9
+from .settled import constructor
+from .tr38901 import Scene
 
 
 class NRLink(Link):
     """One base station sends a slot to K single-antenna users, with a transport block for each.
 
     The link is simulated in the frequency domain. The users know the thermal noise variance.
+
+    ``link.precoder`` and the pilot values of ``link.resource_grid`` may be changed; the other
+    settings are fixed. ``link.max_batch_size`` is the largest batch that the link takes.
 
     Args:
         precoder: as in ``FlatLink``, or "sionna-rzf" for Sionna's ``RZFPrecoder`` at power 1,
@@ -39,21 +41,22 @@ class NRLink(Link):
         mcs_table: its table in TS 38.214, 1 to 4.
         coderate: a target code rate instead of an MCS, for any modulation.
         channel: "rayleigh" (flat), "tdl-a" to "tdl-e", "cdl-a" to "cdl-e", "umi", "uma", "rma",
-            an array [N, K, Nt], [N, K, Nt, F] or [N, K, Nt, T, F], or a Sionna channel model for
-            this downlink.
+            an array [N, K, Nt], [N, K, Nt, F] or [N, K, Nt, T, F], Sionna RT's ``paths.cir()``
+            or ``paths.cfr(...)``, or a Sionna channel model for this downlink.
         correlation: as in ``FlatLink``.
         delay_spread: of TDL and CDL, in seconds.
-        speed: of the users, in m/s. At 0, a channel model is sampled once per slot.
-        carrier_frequency: in Hz.
+        speed: of the users, in m/s. At 0, a channel model is sampled once per slot. Above 0,
+            your own model or topology is sampled in every symbol, and moves at its own speeds.
+        carrier_frequency: of the channels that are given by name, in Hz.
         path_loss: keep path loss and shadowing in UMi, UMa and RMa.
-        normalize_channel: scale your own array or model to a mean gain of 1.
+        normalize_channel: scale the channel to a mean gain of 1.
         csi: the transmitter's channel knowledge: "perfect", "noisy" or "outdated".
         csi_error_db: as in ``FlatLink``.
         csi_delay: the age of outdated knowledge at the start of the slot, in seconds.
-        receiver: "pilots", or "true-gain" for users that are told the gain. With "sionna-rzf",
-            those know their whole effective channel.
+        receiver: "pilots", or "true-gain" for users that are told the gain that arrives. With
+            "sionna-rzf", those know their whole effective channel.
         bundle_size: as in ``OFDMPrecoder``.
-        coherence_subcarriers: as in ``OFDMPrecoder``.
+        coherence_subcarriers: as in ``OFDMPrecoder``. "sionna-rzf" precodes each by itself.
         num_ofdm_symbols: as in Sionna's ``ResourceGrid``, like the next four.
         fft_size: the number of subcarriers.
         subcarrier_spacing: in Hz.
@@ -61,8 +64,12 @@ class NRLink(Link):
         dc_null: leave the centre subcarrier empty.
         pilot_symbols: the OFDM symbols that carry pilots.
         precision: as in ``FlatLink``.
+        user_pool: as in ``FlatLink``.
+        topology: for UMi, UMa and RMa, by name or as your own model: a function of the batch size
+            that returns the arguments of ``set_topology``. It is called for every batch.
     """
 
+    @constructor
     def __init__(
         self,
         precoder: Any,
@@ -75,7 +82,7 @@ class NRLink(Link):
         coderate: float | None = None,
         channel: Any = "tdl-a",
         correlation: float = 0.0,
-        delay_spread: float = _DELAY_SPREAD,
+        delay_spread: float = channels.DELAY_SPREAD,
         speed: float = 0.0,
         carrier_frequency: float = 3.5e9,
         path_loss: bool = False,
@@ -93,10 +100,12 @@ class NRLink(Link):
         dc_null: bool = False,
         pilot_symbols: Sequence[int] = (2, 11),
         precision: str | None = None,
+        user_pool: bool = False,
+        topology: Callable[[Any], Any] | None = None,
     ) -> None:
         super().__init__(precoder, num_users, num_antennas, precision)
         self.resource_grid = downlink_grid(
-            num_users,
+            self.num_users,
             bundle_size,
             pilot_symbols,
             num_ofdm_symbols=num_ofdm_symbols,
@@ -108,66 +117,98 @@ class NRLink(Link):
         )
         streams = StreamManagement(np.ones([num_users, 1]), num_users)
         self._layout = layout = Layout(self.resource_grid, streams, bundle_size)
-        self._grid_mapper = ResourceGridMapper(self.resource_grid, precision=self.precision)
-        self._apply = ApplyOFDMChannel(precision=self.precision)
-
+        self._told = names.canonical("receiver", receiver, names.RECEIVERS) == "true-gain"
+        if not (self._told or layout.pilots.size):
+            raise ValueError("Without pilot_symbols, the receiver must be 'true-gain'.")
+        self._coherence = checks.integer("coherence_subcarriers", coherence_subcarriers)
         if mcs_index is not None:
             modulation, coderate = _from_mcs(mcs_index, mcs_table, modulation, coderate)
-        points = link_points(modulation, precoder)
-        told = names.canonical("receiver", receiver, names.RECEIVERS) == "true-gain"
-        if not (told or layout.pilots.size):
-            raise ValueError("Without pilot_symbols, the receiver must be 'true-gain'.")
+        self._set_modulation(modulation, precoder)
+        users, bits = self.num_users, self.num_bits_per_symbol
+
+        self._knowledge = Knowledge(csi, csi_error_db, csi_delay)
+        self._scene = Scene(
+            users,
+            self.num_antennas,
+            checks.number("carrier_frequency in Hz", carrier_frequency, 1e6),
+            subcarrier_spacing,
+            checks.number("delay_spread in seconds", delay_spread, 1e-12, 1e-3),
+            checks.number("speed in m/s", speed, 0, limits.SPEED),
+            checks.flag("path_loss", path_loss),
+            self.precision,
+        )
+        self._channel = channels.source(
+            channel,
+            self.resource_grid,
+            self._scene,
+            delay=self._knowledge.delay,
+            correlation=correlation,
+            normalize=checks.flag("normalize_channel", normalize_channel),
+            pool=checks.flag("user_pool", user_pool),
+            topology=topology,
+        )
+        width = max(self.num_antennas, users, bits * (4 if coderate else 1))
+        self.max_batch_size = limits.largest_batch(
+            {
+                "the users, antennas, symbols and fft_size": users
+                * width
+                * math.prod(layout.shape),
+                "the users, antennas, paths, symbols and csi_delay": self._channel.values,
+            }
+        )
+
+        self._codec, self._bits = None, len(layout.data) * bits
+        if coderate is not None:
+            blocks = transport.fitted(layout, bits, coderate, mcs_index, mcs_table)
+            self._codec = transport.codec(users, blocks, bits, self.precision)
+            self._bits = self._codec.size
+        self._throughput = users * self._bits / (len(layout.data) + len(layout.pilots))
+        self._grid_mapper = ResourceGridMapper(self.resource_grid, precision=self.precision)
+        self._apply = ApplyOFDMChannel(precision=self.precision)
+        self._equip(precoder)
+
+    def _equip(self, precoder: Any) -> None:
+        layout, told = self._layout, self._told
         if (
             isinstance(precoder, str)
             and names.canonical("precoder", precoder, names.PRECODERS) == "sionna-rzf"
         ):
-            self.precoder, self._power = None, 1.0
-            self._set_modulation(points, None)
-            self._ends = transceivers.sionna_rzf(layout, told, not speed, self.precision)
-        else:
-            self.precoder = link_precoder(precoder, points, self.precision)
-            self.precoder._task(num_users, num_antennas)
-            self._power, model = self.precoder.power, self._set_modulation(points, self.precoder)
-            coded = coderate is not None
-            self._ends = transceivers.bundled(
-                self.precoder, layout, coherence_subcarriers, told, coded, **model
+            self._adopt(None)
+            self._ends = transceivers.sionna_rzf(
+                layout, told, not self._scene.speed, self.precision
             )
-        self._soft = jitted(self._demapper.__call__, self._demapper._settings)
+        else:
+            layer, coded = self._layer(precoder), self._codec is not None
+            exact = self._knowledge.kind == "perfect"
+            self._ends = transceivers.bundled(
+                layer, layout, self._coherence, told, exact, coded, **self._adopt(layer)
+            )
+        self._soft = transceivers.soft(self._demapper, self.num_bits_per_symbol)
 
-        self._codec, self._bits = None, len(layout.data) * self.num_bits_per_symbol
-        if coderate is not None:
-            sizes = (num_users, len(layout.data), self.num_bits_per_symbol)
-            self._codec = transport.codec(*sizes, coderate, self.precision)
-            self._bits = self._codec.size
-        self._throughput = num_users * self._bits / (len(layout.data) + len(layout.pilots))
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "pilots": self.resource_grid.pilot_pattern}
 
-        self._knowledge = Knowledge(csi, csi_error_db, csi_delay)
-        scene = multipath.Scene(
-            num_users,
-            num_antennas,
-            checks.number("carrier_frequency in Hz", carrier_frequency, 1e6),
-            checks.number("delay_spread in seconds", delay_spread, 1e-12, 1e-3),
-            checks.number("speed", speed, 0),
-            bool(path_loss),
-            self.precision,
-        )
-        delay = self._knowledge.delay
-        self._channel = _source(channel, layout, scene, delay, correlation, normalize_channel)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self.resource_grid.pilot_pattern = state["pilots"]
 
     def _draw(self, batch_size: Any) -> Draw:
         # The channel comes first, so that one seed gives the same one with any code.
-        h, old = self._channel(batch_size)
+        h, old = self._channels(batch_size)
         bits = self._source([batch_size, self.num_users, self._bits])
         symbols = self._mapper(bits if self._codec is None else self._codec.encode(bits))
         spread = tf.zeros([self._layout.shape[1]], self.cdtype)
-        h, h_hat = ((part + spread)[:, :, None, None] for part in (h, self._knowledge(h, old)))
+        known = self._knowledge(self._channel, h, old)
+        h, h_hat = ((part + spread)[:, :, None, None] for part in (h, known))
         noise = complex_normal(
             [batch_size, self.num_users, 1, *self._layout.shape], precision=self.precision
         )
         return Draw(bits, symbols, h, h_hat, noise)
 
     def _transmit(self, draw: Draw, no: tf.Tensor) -> tuple[tf.Tensor, ...]:
-        layout, assumed = self._layout, no + self._power * self._knowledge.variance
+        layout = self._layout
+        layout.check_pilots()
+        assumed = self._knowledge.assumed_noise(self._channel, draw.h[:, :, 0, 0], no, self._power)
         x_rg = self._grid_mapper(draw.symbols[:, None])
         x_rg = tf.ensure_shape(x_rg, [None, 1, self.num_users, *layout.shape])
         sent = self._ends.send(x_rg, draw.h_hat, assumed)
@@ -178,7 +219,7 @@ class NRLink(Link):
         if self._codec is None:
             bits_hat = self._sliced(x_hat[:, 0])
         else:
-            bits_hat = self._codec.decode(self._soft(x_hat, no_eff)[:, 0])
+            bits_hat = self._codec.decode(self._soft(x_hat, no_eff))
         status, iterations = (
             tf.gather(tf.reshape(part, [-1, np.prod(layout.shape)]), layout.data, axis=1)
             for part in (sent.status, sent.iterations)
@@ -190,7 +231,7 @@ class NRLink(Link):
 
 
 def _from_mcs(index: int, table: int, modulation: Any, coderate: float | None) -> tuple[str, float]:
-    bits, rate = transport.mcs(index, table)
+    bits, rate = transport_size.mcs(index, table)
     agrees = modulation is None or (
         isinstance(modulation, str) and names.parse_modulation(modulation) == ("qam", bits)
     )
@@ -200,42 +241,3 @@ def _from_mcs(index: int, table: int, modulation: Any, coderate: float | None) -
             "modulation and a code rate."
         )
     return f"{2**bits}qam", rate
-
-
-def _source(
-    channel: Any,
-    layout: Layout,
-    scene: multipath.Scene,
-    delay: float,
-    correlation: float,
-    normalize: bool,
-) -> Source:
-    name = names.canonical("channel", channel, names.CHANNELS) if isinstance(channel, str) else None
-    if correlation and name != "rayleigh":
-        raise ValueError("correlation applies to the Rayleigh channel only.")
-    if scene.delay_spread != _DELAY_SPREAD and not (name or "").startswith(("tdl", "cdl")):
-        raise ValueError("delay_spread applies to TDL and CDL only.")
-    if scene.path_loss and name not in names.SYSTEM_LEVEL:
-        raise ValueError("path_loss applies to UMi, UMa and RMa only.")
-    if name is None and not callable(channel):
-        if delay:
-            raise ValueError("A channel array has no past, so csi cannot be 'outdated'.")
-        return Recorded(
-            channel, (scene.users, scene.antennas, *layout.shape), normalize, scene.precision
-        )
-    if delay and not scene.speed:
-        raise ValueError("Channel knowledge ages only if the users move: give a speed above 0.")
-    if name == "rayleigh":
-        travelled = wavelengths(scene.speed * delay, scene.carrier_frequency)
-        return Rayleigh(scene.users, scene.antennas, correlation, scene.precision, travelled)
-
-    scaling: str | None
-    if name is None:
-        paths, scaling = channel, "drop" if normalize else None
-    elif name in names.SYSTEM_LEVEL:
-        paths, scaling = multipath.system_level(name, scene), "drop" if scene.path_loss else "user"
-    elif name.startswith("cdl"):
-        paths, scaling = multipath.cdl(name[-1].upper(), scene), "user"
-    else:
-        paths, scaling = multipath.tdl(name[-1].upper(), scene), None
-    return multipath.Multipath(paths, layout.grid, scene, delay, scaling)

@@ -1,20 +1,26 @@
 """The two ways from a mapped grid to equalised symbols: this package's and Sionna's."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import tensorflow as tf
 from sionna.phy.ofdm import LMMSEEqualizer, LSChannelEstimator, RZFPrecodedChannel, RZFPrecoder
 
 from ..ofdm.layout import Layout
 from ..ofdm.precoder import OFDMPrecoder
 from ..precoders.base import Precoded, Precoder, scaled
+from ..precoders.ci import CIMMSEPrecoder
+from ..receiver.demapper import CIDemapper
 from ..receiver.gain import GainEstimator
 from ..solver.ops import keep
 from ..status import Status
 from .compiling import jitted
+from .demapping import demapped
 from .result import Draw
+from .true_gain import arriving_share
 
 
 class Transceiver(NamedTuple):
@@ -30,26 +36,60 @@ class Transceiver(NamedTuple):
     receive: Callable[..., tuple[tf.Tensor, tf.Tensor]]
 
 
+def soft(demapper: CIDemapper, bits: int) -> Callable[[tf.Tensor, tf.Tensor], tf.Tensor]:
+    """From what a transceiver receives to LLRs [B, K, n * bits]."""
+
+    def llrs(x_hat: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
+        return demapped(demapper, bits, x_hat[:, 0], no[:, 0])
+
+    return jitted(llrs, demapper._settings)
+
+
 def bundled(
-    precoder: Precoder, layout: Layout, coherence: int, told: bool, coded: bool, **model: Any
+    precoder: Precoder,
+    layout: Layout,
+    coherence: int,
+    told: bool,
+    exact: bool,
+    coded: bool,
+    **model: Any,
 ) -> Transceiver:
-    """``OFDMPrecoder`` and ``GainEstimator``, for users that are ``told`` the gain or not."""
-    shared = (layout.grid, layout.streams)
+    """``OFDMPrecoder`` and ``GainEstimator``, for users that are ``told`` the gain or not.
+
+    ``exact`` says that the transmitter knows the true channel.
+    """
+    shared, (symbols, subcarriers) = (layout.grid, layout.streams), layout.shape
     send = OFDMPrecoder(precoder, *shared, layout.bundle_size, coherence_subcarriers=coherence)
     estimator = GainEstimator(*shared, bundle_size=layout.bundle_size, **model)
 
-    def estimate(y: tf.Tensor, no: tf.Tensor, gain: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        if told and not coded:
-            # The paper's receiver: divide and slice.
+    def estimate(y: tf.Tensor, no: tf.Tensor, gain: Any, pilots: Any) -> tuple:
+        if coded or not told:
+            return estimator.estimate(y, no, gain, pilots)[:2]
+        # The paper's receiver: divide and slice.
+        if gain.dtype.is_complex:
+            y = tf.math.divide_no_nan(y, gain)
+        else:
             y = scaled(y[:, None, :, 0], tf.math.reciprocal_no_nan(gain[:, :, None]))
-            flat = tf.reshape(y, [-1, 1, layout.num_streams, math.prod(layout.shape)])
-            return tf.gather(flat, layout.data, axis=-1), no
-        return estimator(y, no, gain if told else None)[:2]
+        flat = tf.reshape(y, [-1, 1, layout.num_streams, symbols * subcarriers])
+        return tf.gather(flat, layout.data, axis=-1), no
 
-    compiled = jitted(
-        estimate, layout.get_config(), layout.bundle_size, told, coded, estimator._settings
-    )
-    return Transceiver(send, lambda y, no, sent, *_: compiled(y, no, sent.gain))
+    places = layout.data.tobytes(), layout.pilots.tobytes(), layout.bundle.tobytes()
+    settings = (layout.num_streams, layout.shape, places, told, coded, estimator._settings)
+    compiled = jitted(estimate, *settings)
+
+    def receive(y: tf.Tensor, no: tf.Tensor, sent: Precoded, draw: Draw, assumed: Any) -> tuple:
+        if not told:
+            return compiled(y, no, None, estimator.pilots())
+        if exact and coherence == 1:
+            return compiled(y, no, sent.gain, None)
+        centres = layout.centres(np.arange(subcarriers), None, coherence)
+        known = tf.gather(draw.h_hat[:, :, 0, 0], centres, axis=-1)
+        mmse = isinstance(precoder, CIMMSEPrecoder) or getattr(precoder, "method", "") == "rzf"
+        ridge = assumed * (layout.num_streams / precoder.power * mmse)
+        gain = scaled(arriving_share(draw.h[:, :, 0, 0], known, ridge), sent.gain)
+        return compiled(y, no, gain[:, :, None], None)
+
+    return Transceiver(send, receive)
 
 
 def sionna_rzf(layout: Layout, told: bool, static: bool, precision: str) -> Transceiver:
@@ -60,24 +100,35 @@ def sionna_rzf(layout: Layout, told: bool, static: bool, precision: str) -> Tran
     users, shared = layout.num_streams, (layout.grid, layout.streams)
     precoder = RZFPrecoder(*shared, precision=precision)
     equalizer = LMMSEEqualizer(*shared, precision=precision)
-    if told:
-        effective = RZFPrecodedChannel(*shared, precision=precision)
-    else:
-        interpolation = "lin_time_avg" if static else "lin"
-        estimator = LSChannelEstimator(layout.grid, interpolation, precision=precision)
+    effective = RZFPrecodedChannel(*shared, precision=precision)
+
+    # Sionna's estimator holds on to the pilot pattern, and to which pilots are 0.
+    @functools.lru_cache(maxsize=2)
+    def estimator(interpolation: str, pattern: Any, used: bytes) -> LSChannelEstimator:
+        with tf.init_scope():
+            return LSChannelEstimator(layout.grid, interpolation, precision=precision)
+
+    def alpha(no: tf.Tensor) -> tf.Tensor:
+        return users * (no[:, None, None, None] if no.shape.rank else no)
 
     def send(x_rg: tf.Tensor, h_hat: tf.Tensor, no: tf.Tensor) -> Precoded:
-        x = tf.cast(precoder(x_rg, h_hat, users * no), x_rg.dtype) / math.sqrt(users)
+        x = tf.cast(precoder(x_rg, h_hat, alpha(no)), x_rg.dtype) / math.sqrt(users)
         valid = tf.math.is_finite(tf.reduce_sum(tf.abs(x), 2))
         status = keep(~valid, int(Status.INVALID_INPUT) * tf.ones_like(valid, tf.int32))
         return Precoded(keep(valid[:, :, None], x), None, status, tf.zeros_like(status))
 
     def receive(y: tf.Tensor, no: tf.Tensor, _: Any, draw: Draw, assumed: tf.Tensor) -> tuple:
-        if not told:
-            return equalizer(y, *estimator(y, no), no)
-        zeros = tf.zeros([layout.shape[0], layout.shape[1]], y.dtype)
-        power = tf.ones_like(y[:, None, :, 0], no.dtype) / users
-        h = effective(draw.h + zeros, power, draw.h_hat + zeros, users * assumed)
-        return equalizer(y, h, tf.zeros([], no.dtype), no)
+        if told:
+            zeros = tf.zeros([layout.shape[0], layout.shape[1]], y.dtype)
+            power = tf.ones_like(y[:, None, :, 0], no.dtype) / users
+            h = effective(draw.h + zeros, power, draw.h_hat + zeros, alpha(assumed))
+            x_hat, no_eff = equalizer(y, h, tf.zeros([], no.dtype), no)
+        else:
+            interpolation = "lin_time_avg" if static and draw.h.shape[-2] == 1 else "lin"
+            pilots = layout.grid.pilot_pattern, (layout.pilot_values != 0).tobytes()
+            x_hat, no_eff = equalizer(y, *estimator(interpolation, *pilots)(y, no), no)
+        # The equaliser divides by 0 for a user that no path reaches.
+        heard = tf.math.is_finite(tf.abs(x_hat)) & ~tf.math.is_nan(no_eff)
+        return keep(heard, x_hat), tf.where(heard, no_eff, tf.constant(math.inf, no_eff.dtype))
 
     return Transceiver(send, receive)

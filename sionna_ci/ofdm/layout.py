@@ -1,8 +1,10 @@
 """Where data, pilots and bundles lie on a resource grid, as plain index arrays."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
+import tensorflow as tf
 from numpy.typing import NDArray
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import PilotPattern, ResourceGrid
@@ -38,7 +40,6 @@ class Layout:
         receivers: [tx, rx per tx], whom each transmitter serves.
         data: [D], the data elements, in the order of Sionna's ``ResourceGridMapper``.
         pilots: [P], the pilot elements.
-        pilot_values: [tx, K, P].
         position: [F], each subcarrier's number among the effective ones, or its nearest one's.
         bundle: [F], each subcarrier's bundle.
     """
@@ -60,7 +61,12 @@ class Layout:
         self.num_rx, self.num_rx_ant = int(streams.num_rx), int(streams.num_streams_per_rx)
         self.receivers = np.asarray(streams.precoding_ind)
 
-        types = np.asarray(grid.build_type_grid()).reshape(self.num_tx * self.num_streams, -1)
+        if tf.is_symbolic_tensor(grid.pilot_pattern.mask):
+            raise ValueError("Make the resource_grid outside the tf.function.")
+        with tf.init_scope():
+            types = np.asarray(grid.build_type_grid()).reshape(self.num_tx * self.num_streams, -1)
+            self._values = np.asarray(grid.pilot_pattern.pilots)
+        self._mask = np.asarray(grid.pilot_pattern.mask)
         if (types != types[0]).any():
             raise ValueError(
                 "The pilot mask must be the same for all streams: an element cannot carry data "
@@ -69,11 +75,43 @@ class Layout:
         self.data, self.pilots = np.flatnonzero(types[0] == 0), np.flatnonzero(types[0] == 1)
         if not self.data.size:
             raise ValueError("The resource grid has no data elements.")
-        self.pilot_values = np.asarray(grid.pilot_pattern.pilots)
         self.effective = np.asarray(grid.effective_subcarrier_ind)
         nearest = np.searchsorted(self.effective, np.arange(self.shape[1]))
         self.position = np.minimum(nearest, len(self.effective) - 1)
-        self.bundle = self.position // self.bundle_size
+        self.bundle = self.position // min(self.bundle_size, self.shape[1])
+
+    @property
+    def pilot_values(self) -> NDArray[np.complexfloating]:
+        """[tx, K, P], the grid's pilots at this moment."""
+        self.check_pilots()
+        return self._values
+
+    def check_pilots(self) -> None:
+        """Read the grid's pilots again. Their values may have changed, but not their mask."""
+        pattern = self.grid.pilot_pattern
+        if not np.array_equal(pattern.mask, self._mask):
+            raise ValueError(
+                "The grid's pilot mask has changed since this block was made. Make a new block."
+            )
+        # Pilots that a trace computes have no values yet, so the last known ones stand for them.
+        with contextlib.suppress(TypeError, NotImplementedError), tf.init_scope():
+            self._values = np.asarray(pattern.pilots)
+        wanted = (self.num_tx, self.num_streams, len(self.pilots))
+        if self._values.shape != wanted or not np.isfinite(self._values).all():
+            raise ValueError(f"The grid's pilots must be finite and have the shape {list(wanted)}.")
+
+    def centres(self, elements: Indices, symbols: int | None, subcarriers: int) -> Indices:
+        """The centres of the coherence blocks of these elements; in symbol 0 for a whole slot."""
+
+        def centre(index: Indices, step: int, count: int) -> Indices:
+            step = min(step, count)
+            first = index // step * step
+            return (first + np.minimum(first + step, count)) // 2
+
+        symbol, subcarrier = np.divmod(elements, self.shape[1])
+        symbol = 0 * symbol if symbols is None else centre(symbol, symbols, self.shape[0])
+        position = centre(self.position[subcarrier], subcarriers, len(self.effective))
+        return symbol * self.shape[1] + self.effective[position]
 
     def bundle_of(self, elements: Indices) -> Indices:
         return self.bundle[elements % self.shape[1]]

@@ -58,6 +58,10 @@ class OFDMPrecoder(SignalLayer):
         # Without noise, RZF is the least-norm solution, also where a row is only padding.
         self._pilot_precoder = LinearPrecoder("rzf", precision=self.precision)
 
+    @property
+    def bundle_size(self) -> int:
+        return self._layout.bundle_size
+
     def call(self, x_rg: Any, h_freq: Any, no: Any = None) -> Precoded:
         """Precode a batch of slots.
 
@@ -82,7 +86,7 @@ class OFDMPrecoder(SignalLayer):
         h, static = self._own_channels(h_freq), h_freq.shape[-2] == 1
 
         parts = [self._data(symbols, h, static, no)]
-        if layout.pilots.size:
+        if layout.pilot_values.size:
             parts.append(self._pilots(symbols, h, static))
         return self._on_grid(*(tf.concat(part, 2) for part in zip(*parts, strict=True)))
 
@@ -99,18 +103,9 @@ class OFDMPrecoder(SignalLayer):
 
     def _known_at(self, elements: Indices, static: bool) -> Indices:
         """The elements whose channel stands for these: the centres of their coherence blocks."""
-        layout = self._layout
-
-        def centre(index: Indices, step: int, count: int) -> Indices:
-            first = index // step * step
-            return (first + np.minimum(first + step, count)) // 2
-
-        symbol, subcarrier = np.divmod(elements, layout.shape[1])
-        symbol = 0 * symbol if static else centre(symbol, self.coherence_symbols, layout.shape[0])
-        position = centre(
-            layout.position[subcarrier], self.coherence_subcarriers, len(layout.effective)
-        )
-        return symbol * layout.shape[1] + layout.effective[position]
+        symbols = None if static else checks.integer("coherence_symbols", self.coherence_symbols)
+        subcarriers = checks.integer("coherence_subcarriers", self.coherence_subcarriers)
+        return self._layout.centres(elements, symbols, subcarriers)
 
     def _data(self, symbols: tf.Tensor, h: tf.Tensor, static: bool, no: Any) -> list[tf.Tensor]:
         """x, gain, status and iterations [B, tx, D, ...] at unit power."""
@@ -148,10 +143,14 @@ class OFDMPrecoder(SignalLayer):
         layout = self._layout
         elements = np.concatenate([layout.data, layout.pilots])
         bundle = layout.bundle_of(elements)
-        member = tf.one_hot(bundle, bundle.max() + 1, dtype=tf.float64)
+        members, real, _ = padded_groups(bundle)
+
+        def per_bundle(values: tf.Tensor) -> tf.Tensor:
+            return tf.reduce_sum(keep(real, tf.gather(values, members, axis=-1)), -1)
+
         size, valid = amplitude(gain), tf.not_equal(status, int(Status.INVALID_INPUT))
-        budget = self.precoder.power * tf.cast(valid, tf.float64) @ member
-        shared = common_gain(size**2 @ member, budget)
+        budget = self.precoder.power * per_bundle(tf.cast(valid, tf.float64))
+        shared = common_gain(per_bundle(size**2), budget)
         x = scaled(x, (size * tf.gather(shared, bundle, axis=-1))[..., None])
 
         # Guards and DC read the zero that is appended.
@@ -195,7 +194,7 @@ class OFDMPrecoder(SignalLayer):
             **super().get_config(),
             "precoder": keras.saving.serialize_keras_object(self.precoder),
             "layout": self._layout.get_config(),
-            "bundle_size": self._layout.bundle_size,
+            "bundle_size": self.bundle_size,
             "coherence_symbols": self.coherence_symbols,
             "coherence_subcarriers": self.coherence_subcarriers,
         }

@@ -5,7 +5,7 @@ from typing import Any
 import tensorflow as tf
 from sionna.phy import Block
 
-from ..constellations import recognize, resolve
+from ..constellations import check_unchanged, recognize, resolve
 from ..precoders.inputs import broadcast, complex_input, real_input
 from ..solver.ops import keep
 from .likelihood import PushModel
@@ -26,6 +26,9 @@ class ReceiverBlock(Block):
     ) -> None:
         super().__init__(precision=precision)
         points = resolve(*constellation)
+        # One that was made inside a trace ends with it, and so cannot change.
+        given = constellation[2]
+        self._watched = None if given is None or tf.is_symbolic_tensor(given.points) else given
         self._model = PushModel(points, recognize(points), push_probability, push_mean)
         self._settings = (points.tolist(), push_probability, push_mean, self.precision)
 
@@ -34,6 +37,7 @@ class ReceiverBlock(Block):
 
         Unusable ones raise an error in eager mode, and are replaced in compiled code.
         """
+        check_unchanged(self._watched, self._model.points)
         y, no = complex_input("y", y, self.cdtype), tf.cast(real_input("no", no), self.rdtype)
         if not y.shape.rank or no.shape.rank > y.shape.rank or not broadcast(y.shape, no.shape):
             raise ValueError(

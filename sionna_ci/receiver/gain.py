@@ -8,6 +8,7 @@ import tensorflow as tf
 from ..ofdm.layout import Layout, padded_groups
 from ..precoders.base import scaled
 from ..precoders.inputs import aligned, complex_input, real_input
+from ..solver.ops import keep
 from .block import ReceiverBlock
 from .likelihood import PUSH_MEAN, PUSH_PROBABILITY
 from .noise import refine
@@ -63,9 +64,15 @@ class GainEstimator(ReceiverBlock):
         self._layout = layout = Layout(resource_grid, stream_management, bundle_size)
         members, self._real, self._place = padded_groups(layout.bundle_of(layout.data))
         self._data = layout.data[members]
-        inside = layout.bundle_of(layout.pilots)[:, None] == layout.bundle_of(self._data[:, 0])
-        self._pilots = layout.pilot_values[..., None] * inside
-        self._pilot_energy = np.sum(np.abs(self._pilots) ** 2, 2)
+        # For each bundle, the numbers of its pilots, padded to one width.
+        self._slots, self._filled = np.zeros([len(members), 1], int), np.zeros([len(members), 1])
+        if layout.pilots.size:
+            slots, filled, _ = padded_groups(layout.bundle_of(layout.pilots))
+            same = layout.bundle_of(self._data[:, :1]) == layout.bundle_of(
+                layout.pilots[slots[:, 0]]
+            )
+            row = same.argmax(1)
+            self._slots, self._filled = slots[row], filled[row] & same.any(1, keepdims=True)
 
     def call(self, y: Any, no: Any, gain: Any = None) -> GainEstimate:
         """Estimate from a batch of slots.
@@ -73,9 +80,25 @@ class GainEstimator(ReceiverBlock):
         Args:
             y: [B, rx, rx_ant, T, F] complex, the received grid.
             no: the thermal noise variance: a number, [B], [B, rx] or [B, rx, rx_ant].
-            gain: the precoder's ``gain`` [B, tx, T, F], for an ideal receiver that is told it
-                and needs no pilots.
+            gain: for an ideal receiver that is told it and needs no pilots. Either the precoder's
+                ``gain`` [B, tx, T, F], or the complex gain that arrives, in the shape of ``y``.
         """
+        return self.estimate(y, no, gain, self.pilots() if gain is None else None)
+
+    def pilots(self) -> tf.Tensor:
+        """The grid's pilots [tx, streams, P] at this moment, if they cover every bundle."""
+        values = self._layout.pilot_values
+        values = np.pad(values, [(0, 0), (0, 0), (0, 1)])[..., self._slots] * self._filled
+        if not values.any(-1).all():
+            tx, stream, bundle = np.argwhere(~values.any(-1))[0]
+            raise ValueError(
+                f"Stream {stream} of transmitter {tx} has no pilot in bundle {bundle}. Use a "
+                "bundle_size that gives each stream a pilot in every bundle, the last one too."
+            )
+        return tf.cast(self._layout.grid.pilot_pattern.pilots, self.cdtype)
+
+    def estimate(self, y: Any, no: Any, gain: Any, pilots: tf.Tensor | None) -> GainEstimate:
+        """``call`` with the pilots as an input, so that one compiled program serves any values."""
         layout, y = self._layout, complex_input("y", y, self.cdtype)
         expected = [layout.num_rx, layout.num_rx_ant, *layout.shape]
         if y.shape[1:].as_list() != expected:
@@ -88,15 +111,14 @@ class GainEstimator(ReceiverBlock):
         y, no = self._by_stream(y), self._by_stream(no)
 
         if gain is None:
-            nominal = self._from_pilots(y)
-            doubt = no / tf.constant(self._pilot_energy, self.rdtype)
+            nominal, energy = self._from_pilots(y, pilots)
+            doubt = (no / energy)[..., None]
         else:
-            gain = tf.reshape(tf.cast(gain, self.rdtype), [-1, layout.num_tx, 1, y.shape[-1]])
-            gain = tf.reduce_max(tf.gather(gain, self._data, axis=-1), -1) * tf.ones_like(no)
-            nominal, doubt = tf.complex(gain, 0 * gain), 0 * gain
+            nominal = self._told(gain) * tf.ones_like(y[..., :1, None])
+            doubt = tf.zeros([], self.rdtype)
         # A bundle in which nothing arrives has infinite noise, and is erased.
-        size = tf.abs(nominal)[..., None] ** 2
-        samples = tf.math.divide_no_nan(tf.gather(y, self._data, axis=-1), nominal[..., None])
+        size = tf.abs(nominal) ** 2
+        samples = tf.math.divide_no_nan(tf.gather(y, self._data, axis=-1), nominal)
         noise = tf.where(
             tf.equal(size, 0),
             tf.constant(np.inf, self.rdtype),
@@ -104,14 +126,14 @@ class GainEstimator(ReceiverBlock):
         )
         samples, noise, usable = self._samples(samples, noise)
         counted = tf.cast(usable & self._real, self.rdtype)
-        doubt = tf.math.divide_no_nan(doubt[..., None], size)
+        doubt = tf.math.divide_no_nan(doubt, size[..., :1])
         correction, noise = refine(self._model, samples, noise, counted, doubt)
 
         def in_order(values: tf.Tensor) -> tf.Tensor:
             flat = [-1, layout.num_tx, layout.num_streams, self._data.size]
             return tf.gather(tf.reshape(values, flat), self._place, axis=-1)
 
-        estimate = scaled(nominal[..., None] * correction, tf.ones_like(noise))
+        estimate = scaled(nominal * correction, tf.ones_like(noise))
         return GainEstimate(in_order(samples / correction), in_order(noise), in_order(estimate))
 
     def _by_stream(self, values: tf.Tensor) -> tf.Tensor:
@@ -120,13 +142,25 @@ class GainEstimator(ReceiverBlock):
         values = tf.gather(values, layout.receivers, axis=1)
         return tf.reshape(values, [-1, layout.num_tx, layout.num_streams, elements])
 
-    def _from_pilots(self, y: tf.Tensor) -> tf.Tensor:
-        """The least-squares gain [B, tx, streams, bundles]."""
-        if not self._pilot_energy.all():
-            tx, stream, bundle = np.argwhere(self._pilot_energy == 0)[0]
+    def _told(self, gain: Any) -> tf.Tensor:
+        """The gain [B, tx, streams, bundles, data], with axes of 1 where it is the same."""
+        layout = self._layout
+        gain = gain if tf.is_tensor(gain) else tf.convert_to_tensor(np.asarray(gain))
+        if gain.shape[1:] == [layout.num_rx, layout.num_rx_ant, *layout.shape]:
+            return tf.gather(self._by_stream(tf.cast(gain, self.cdtype)), self._data, axis=-1)
+        if gain.dtype.is_complex or gain.shape[-2:] != layout.shape:
             raise ValueError(
-                f"Stream {stream} of transmitter {tx} has no pilot in bundle {bundle}. Use a "
-                "bundle_size that gives each stream a pilot in every bundle, the last one too."
+                f"gain is {gain.dtype.name} with shape {list(gain.shape)}, but expected the "
+                "precoder's real gain [B, tx, T, F], or a gain in the shape of y."
             )
-        weights = tf.constant(self._pilots.conj() / self._pilot_energy[:, :, None], self.cdtype)
-        return tf.reduce_sum(tf.gather(y, self._layout.pilots, axis=-1)[..., None] * weights, -2)
+        gain = tf.reshape(tf.cast(gain, self.rdtype), [-1, layout.num_tx, 1, np.prod(layout.shape)])
+        gain = tf.reduce_max(tf.gather(gain, self._data, axis=-1), -1, keepdims=True)
+        return tf.complex(gain, 0 * gain)
+
+    def _from_pilots(self, y: tf.Tensor, pilots: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """The least-squares gain [B, tx, streams, bundles, 1], and the energy that it rests on."""
+        pilots = keep(self._filled, tf.gather(pilots, self._slots, axis=-1))
+        energy = tf.reduce_sum(tf.abs(pilots) ** 2, -1)
+        weights = scaled(tf.math.conj(pilots), 1 / energy[..., None])
+        heard = tf.gather(y, self._layout.pilots[self._slots], axis=-1)
+        return tf.reduce_sum(heard * weights, -1, keepdims=True), energy

@@ -1,0 +1,87 @@
+"""Which source the channel options of the 5G-style link stand for."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from .. import names
+from . import tr38901
+from .fading import Rayleigh, Source, wavelengths
+from .multipath import Multipath
+from .own_model import OwnModel
+from .recorded import Recorded
+
+DELAY_SPREAD = 100e-9
+# In each cluster of TR 38.901, and sinusoids in each tap of Sionna's TDL.
+_RAYS = 20
+# Relative to the subcarrier spacing. The leak between subcarriers is then at -18 dB.
+_HIGH_DOPPLER = 0.1
+
+
+def source(
+    channel: Any,
+    grid: Any,
+    scene: tr38901.Scene,
+    *,
+    delay: float,
+    correlation: float,
+    normalize: bool,
+    pool: bool,
+    topology: Callable | None,
+) -> Source:
+    """The source for ``NRLink``'s options. One that would have no effect is refused."""
+    name = names.canonical("channel", channel, names.CHANNELS) if isinstance(channel, str) else ""
+    stored = isinstance(channel, Recorded) or not (name or callable(channel))
+    system = name in names.SYSTEM_LEVEL
+    for misplaced, message in (
+        (correlation and name != "rayleigh", "correlation applies to the Rayleigh channel only."),
+        (
+            scene.delay_spread != DELAY_SPREAD and not name.startswith(("tdl", "cdl")),
+            "delay_spread applies to TDL and CDL only.",
+        ),
+        (scene.path_loss and not system, "path_loss applies to UMi, UMa and RMa only."),
+        (pool and not stored, "user_pool applies to a channel array or (a, tau) only."),
+        (
+            topology is not None and (stored or name) and not system,
+            "topology applies to UMi, UMa and RMa only, by name or as your own model.",
+        ),
+        (stored and delay, "A channel array has no past, so csi cannot be 'outdated'."),
+        (stored and scene.speed, "speed has no effect on a channel array: only its T axis moves."),
+        (
+            name and delay and not scene.speed and topology is None,
+            "Channel knowledge ages only if the users move: give a speed above 0.",
+        ),
+    ):
+        if misplaced:
+            raise ValueError(message)
+
+    if isinstance(channel, Recorded):
+        return channel
+    if stored:
+        shape = (scene.users, scene.antennas, grid.num_ofdm_symbols, grid.fft_size)
+        return Recorded(channel, shape, scene.subcarrier_spacing, normalize, pool, scene.precision)
+    doppler = wavelengths(scene.speed, scene.carrier_frequency)
+    if doppler > _HIGH_DOPPLER * scene.subcarrier_spacing:
+        message = (
+            f"The Doppler shift of {doppler:.0f} Hz is over {_HIGH_DOPPLER:.0%} of the "
+            "subcarrier_spacing, and the link does not simulate interference between subcarriers."
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    if name == "rayleigh":
+        travelled = wavelengths(scene.speed * delay, scene.carrier_frequency)
+        return Rayleigh(scene.users, scene.antennas, correlation, scene.precision, travelled)
+    if name.startswith("tdl"):
+        return Multipath(tr38901.tdl(name[-1].upper(), scene), grid, scene, delay, "unit", _RAYS)
+
+    paths: tr38901.Paths
+    if name.startswith("cdl"):
+        # The users are drawn one after the other.
+        paths, rays = tr38901.cdl(name[-1].upper(), scene), -(-_RAYS // scene.users)
+    elif system and topology is None:
+        paths, rays = tr38901.system_level(name, scene), _RAYS
+    else:
+        model = tr38901.system_model(name, scene) if system else channel
+        paths = OwnModel(model, topology, scene, grid.num_ofdm_symbols)
+        rays = _RAYS if hasattr(model, "set_topology") else 1
+    scaling = "user" if name and not scene.path_loss else "drop"
+    return Multipath(paths, grid, scene, delay, scaling if normalize else None, rays)

@@ -1,0 +1,76 @@
+"""The sizes of a transport block and its code blocks: TS 38.214, 5.1.3, and TS 38.212, 7.2."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+from sionna.phy.nr.utils import calculate_tb_size, decode_mcs_index
+
+from .. import checks
+
+# Sionna's LDPC encoder refuses more, and the standard lets a user skip such a block.
+HIGHEST_EFFECTIVE_RATE = 0.95
+_LAST_SMALL = 3824
+
+
+class Blocks(NamedTuple):
+    """How a transport block is coded.
+
+    Attributes:
+        size: its information bits.
+        crc: the bits of its CRC.
+        k: the bits that go into each LDPC codeword, with all CRCs.
+        lengths: the bits that are sent of each codeword.
+        low_rate_graph: the standard's LDPC base graph at rates under 1/3.
+    """
+
+    size: int
+    crc: int
+    k: int
+    lengths: tuple[int, ...]
+    low_rate_graph: str
+
+    @property
+    def rate(self) -> float:
+        return self.k / self.lengths[-1]
+
+
+def last_mcs(table: int) -> int:
+    """The highest index of a table."""
+    return {2: 27, 4: 26}.get(table, 28)
+
+
+def mcs(index: int, table: int) -> tuple[int, float]:
+    """The bits per symbol and the code rate of a PDSCH MCS."""
+    table = checks.integer("mcs_table", table, 1, 4)
+    index = checks.integer(f"mcs_index in table {table}", index, 0, last_mcs(table))
+    bits, rate = decode_mcs_index(index, table, is_pusch=False)
+    return int(bits), float(rate)
+
+
+def counted_elements(data: int, subcarriers: int, symbols: int) -> Fraction:
+    """N_RE: of the data elements, at most 156 count in each 12 subcarriers of each slot."""
+    return min(Fraction(data), Fraction(156 * subcarriers * max(symbols, 14), 12 * 14))
+
+
+def blocks(data: int, counted: Fraction, bits: int, rate: float) -> Blocks:
+    """The blocks for ``data`` symbols of ``bits`` each, of which ``counted`` set the size."""
+    # Sionna's own sizes round in floating point, and break ties towards even numbers.
+    information = counted * bits * Fraction(rate).limit_denominator(10**6)
+    count = 1
+    if information <= _LAST_SMALL:
+        step = 2 ** max(3, int(information).bit_length() - 7)
+        quantised = max(24, information // step * step)
+        # This only looks the size up in the standard's table.
+        size = int(calculate_tb_size(1, 0.5, quantised, 2 * quantised, return_cw_length=False)[0])
+    else:
+        step = 2 ** (int(information - 24).bit_length() - 6)
+        quantised = max(3840, math.floor((information - 24) / step + Fraction(1, 2)) * step)
+        if rate <= 1 / 4 or quantised > 8424:
+            count = math.ceil((quantised + 24) / (3816 if rate <= 1 / 4 else 8424))
+        size = 8 * count * math.ceil((quantised + 24) / (8 * count)) - 24
+    crc = 16 if size <= _LAST_SMALL else 24
+    short, longer = divmod(data, count)
+    lengths = (short * bits,) * (count - longer) + ((short + 1) * bits,) * longer
+    graph = "bg2" if size <= _LAST_SMALL or rate <= 1 / 4 else "bg1"
+    return Blocks(size, crc, (size + crc) // count + 24 * (count > 1), lengths, graph)
