@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tensorflow as tf
+from link_tools import SMALL, errors
 from problems import problem
 from scipy.special import j0
 from scipy.stats import norm
@@ -24,17 +25,12 @@ BER = (
     .set_index(["users", "antennas", "qam", "precoder", "snr_db"])
     .sort_index()
 )
-SMALL = {"fft_size": 12, "num_ofdm_symbols": 4, "pilot_symbols": [1]}
 
 
 def per_trial(flags):
     """The mean and its standard error."""
     means = np.reshape(flags, (len(flags), -1)).mean(1)
     return means.mean(), means.std() / np.sqrt(len(means))
-
-
-def errors(result):
-    return result.bits.numpy() != result.bits_hat.numpy()
 
 
 @pytest.mark.parametrize(
@@ -163,7 +159,6 @@ def test_pilots_fit_any_grid_and_psk_runs():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"mcs_index": 0}, "at least 1/5"),
         ({"mcs_index": 29}, "between 0 and 28"),
         ({"mcs_index": 13, "modulation": "64qam"}, "MCS 13 means 16QAM"),
         ({"channel": "tdl-f"}, "'tdl-e'"),

@@ -46,7 +46,6 @@ def source(
             "topology applies to UMi, UMa and RMa only, by name or as your own model.",
         ),
         (stored and delay, "A channel array has no past, so csi cannot be 'outdated'."),
-        (stored and scene.speed, "speed has no effect on a channel array: only its T axis moves."),
         (
             name and delay and not scene.speed and topology is None,
             "Channel knowledge ages only if the users move: give a speed above 0.",
@@ -55,11 +54,14 @@ def source(
         if misplaced:
             raise ValueError(message)
 
-    if isinstance(channel, Recorded):
-        return channel
-    if stored:
+    if stored and not isinstance(channel, Recorded):
         shape = (scene.users, scene.antennas, grid.num_ofdm_symbols, grid.fft_size)
-        return Recorded(channel, shape, scene.subcarrier_spacing, normalize, pool, scene.precision)
+        spacing = scene.subcarrier_spacing
+        channel = Recorded(channel, shape, spacing, normalize, pool, scene.precision)
+    if stored:
+        if scene.speed and not channel.moves:
+            raise ValueError("speed has no effect on a channel array that has one time step.")
+        return channel
     doppler = wavelengths(scene.speed, scene.carrier_frequency)
     if doppler > _HIGH_DOPPLER * scene.subcarrier_spacing:
         message = (

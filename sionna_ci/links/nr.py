@@ -122,7 +122,9 @@ class NRLink(Link):
             raise ValueError("Without pilot_symbols, the receiver must be 'true-gain'.")
         self._coherence = checks.integer("coherence_subcarriers", coherence_subcarriers)
         if mcs_index is not None:
-            modulation, coderate = _from_mcs(mcs_index, mcs_table, modulation, coderate)
+            modulation, coderate = transport_size.from_mcs(
+                mcs_index, mcs_table, modulation, coderate
+            )
         self._set_modulation(modulation, precoder)
         users, bits = self.num_users, self.num_bits_per_symbol
 
@@ -148,11 +150,10 @@ class NRLink(Link):
             topology=topology,
         )
         width = max(self.num_antennas, users, bits * (4 if coderate else 1))
+        on_grid = users * width * math.prod(layout.shape)
         self.max_batch_size = limits.largest_batch(
             {
-                "the users, antennas, symbols and fft_size": users
-                * width
-                * math.prod(layout.shape),
+                "the users, antennas, symbols and fft_size": on_grid,
                 "the users, antennas, paths, symbols and csi_delay": self._channel.values,
             }
         )
@@ -228,16 +229,3 @@ class NRLink(Link):
             len(layout.data) + len(layout.pilots)
         )
         return bits_hat, status, iterations, power
-
-
-def _from_mcs(index: int, table: int, modulation: Any, coderate: float | None) -> tuple[str, float]:
-    bits, rate = transport_size.mcs(index, table)
-    agrees = modulation is None or (
-        isinstance(modulation, str) and names.parse_modulation(modulation) == ("qam", bits)
-    )
-    if coderate is not None or not agrees:
-        raise ValueError(
-            f"MCS {index} means {2**bits}QAM at rate {rate:.3f}. Give either an MCS, or a "
-            "modulation and a code rate."
-        )
-    return f"{2**bits}qam", rate

@@ -31,6 +31,7 @@ class Recorded(Source):
         values, delays = arrays.read(channel, shape, pool)
         self._draws, self._receivers = values.shape[:2]
         self._users, self._pool, self._delays = shape[0], pool, None
+        self.moves = values.shape[3 if delays is None else 4] > 1
         kinds = dtypes[precision]["np"]
         values = values.reshape(-1, *values.shape[2:]).astype(complex)
         if delays is None:

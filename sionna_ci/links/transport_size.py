@@ -2,11 +2,11 @@
 
 import math
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sionna.phy.nr.utils import calculate_tb_size, decode_mcs_index
 
-from .. import checks
+from .. import checks, names
 
 # Sionna's LDPC encoder refuses more, and the standard lets a user skip such a block.
 HIGHEST_EFFECTIVE_RATE = 0.95
@@ -46,6 +46,20 @@ def mcs(index: int, table: int) -> tuple[int, float]:
     index = checks.integer(f"mcs_index in table {table}", index, 0, last_mcs(table))
     bits, rate = decode_mcs_index(index, table, is_pusch=False)
     return int(bits), float(rate)
+
+
+def from_mcs(index: int, table: int, modulation: Any, coderate: float | None) -> tuple[str, float]:
+    """The modulation and code rate of an MCS, unless the given ones contradict it."""
+    bits, rate = mcs(index, table)
+    agrees = modulation is None or (
+        isinstance(modulation, str) and names.parse_modulation(modulation) == ("qam", bits)
+    )
+    if coderate is not None or not agrees:
+        raise ValueError(
+            f"MCS {index} means {2**bits}QAM at rate {rate:.3f}. Give either an MCS, or a "
+            "modulation and a code rate."
+        )
+    return f"{2**bits}qam", rate
 
 
 def counted_elements(data: int, subcarriers: int, symbols: int) -> Fraction:

@@ -1,0 +1,24 @@
+"""What the tests of the links share."""
+
+import numpy as np
+from sionna.phy import config
+
+SMALL = {"fft_size": 12, "num_ofdm_symbols": 4, "pilot_symbols": [1]}
+
+
+def errors(result):
+    return result.bits.numpy() != result.bits_hat.numpy()
+
+
+def per_user(result):
+    return errors(result).mean((0, 2))
+
+
+def seeded(link, batch_size, snr_db, seed=5):
+    config.seed = seed
+    return link.simulate(batch_size, snr_db)
+
+
+def channels(link, batch_size):
+    """[B, K, Nt, T, F], as the 5G-style link draws them."""
+    return np.asarray(link._draw(batch_size).h)[:, :, 0, 0]
