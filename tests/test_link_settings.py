@@ -39,7 +39,9 @@ def test_the_true_gain_is_the_one_that_arrives(name, users, options):
         seeded(NRLink(name, users, 4, receiver=receiver, **SMALL, **options), 40, 30).ber
         for receiver in ("true-gain", "pilots")
     )
-    assert told <= pilots and told < 0.02
+    assert told <= pilots
+    # A single user has no interference, so with the true gain little but noise is left.
+    assert users > 1 or told < 0.02
 
 
 def test_a_delay_spread_is_exact_and_fits_the_cyclic_prefix():

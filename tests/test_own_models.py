@@ -44,6 +44,7 @@ def test_every_slot_has_a_channel_of_its_own(drops, batch_size):
     assert len(result.bits) == len(result.bits_hat) == batch_size
 
 
+@pytest.mark.filterwarnings("ignore:Even though")
 def test_a_data_set_gives_any_batch_size():
     def generator():
         for gain in range(1, 50):
@@ -111,7 +112,7 @@ def test_a_traced_link_redraws_the_drop():
 
     def placed(batch_size):
         _, *rest = parts = drop(batch_size)
-        return [parts[0] * [0, 0, 1] + distance * tf.constant([1.0, 0, 0]), *rest]
+        return [parts[0] * [0, 0, 1] + distance * tf.eye(2, 3), *rest]
 
     traced = tf.function(link_on(umi(), topology=placed, normalize_channel=False)._draw)
     near = level_db(traced(tf.constant(2)).h)

@@ -32,8 +32,10 @@ _ALARM = (
 
 
 def _warn_if_raised(alarm: tf.Variable) -> None:
-    if alarm.numpy():
-        warnings.warn(_ALARM, RuntimeWarning, stacklevel=1)
+    # The garbage collector may call this in the middle of a trace.
+    with tf.init_scope():
+        if alarm.numpy():
+            warnings.warn(_ALARM, RuntimeWarning, stacklevel=1)
 
 
 class Link(Settled, Block):

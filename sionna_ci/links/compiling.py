@@ -1,10 +1,12 @@
 """Compiled stages, so that a link is fast in eager mode too, and errors in traced code."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import tensorflow as tf
+from tensorflow.python.ops.resource_variable_ops import default_variable_creator_v2
 
 _STAGES: dict[str, Callable] = {}
 
@@ -17,6 +19,14 @@ def jitted(function: Callable, *settings: object) -> Callable:
     return _STAGES.setdefault(
         key, tf.function(functools.partial(function), jit_compile=True, autograph=False)
     )
+
+
+@contextlib.contextmanager
+def untraced() -> Iterator[None]:
+    """Eager mode inside a trace. Unlike ``tf.init_scope``, it lets every trace make variables."""
+    plain = tf.variable_creator_scope(lambda _, **options: default_variable_creator_v2(**options))
+    with tf.init_scope(), plain:
+        yield
 
 
 def require(condition: Any, message: str) -> tf.Tensor:

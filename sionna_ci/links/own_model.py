@@ -61,7 +61,8 @@ class OwnModel:
             valid &= require(moves, _AT_REST)
         if tf.executing_eagerly() and not self._delays_checked:
             powers = np.abs(gains[:, :, 0, 0, ..., 0]) ** 2
-            check_prefix(powers, delays[:, :, 0, 0].numpy(), self._scene.subcarrier_spacing)
+            spacing = self._scene.subcarrier_spacing
+            check_prefix(powers, delays[:, :, 0, 0].numpy(), spacing, sample=True)
             self._delays_checked = True
         # XLA cannot raise, so there the link's alarm is set off.
         return tf.where(valid, gains, tf.constant(math.nan, gains.dtype)), delays

@@ -34,8 +34,11 @@ def response(gains: tf.Tensor, delays: tf.Tensor, frequencies: tf.Tensor) -> tf.
     return tf.ensure_shape(h, [None, users, antennas, steps, len(frequencies)])
 
 
-def check_prefix(powers: NDArray, delays: NDArray, spacing: float) -> None:
-    """Object to paths [..., paths] that outlast the cyclic prefix, as the link has no echoes."""
+def check_prefix(powers: NDArray, delays: NDArray, spacing: float, sample: bool = False) -> None:
+    """Object to paths [..., paths] that outlast the cyclic prefix, as the link has no echoes.
+
+    A random ``sample`` is judged by its median user, so that a rare long one raises no objection.
+    """
     powers, delays = np.broadcast_arrays(powers.astype(float), delays.astype(float))
     reached = powers.sum(-1) > 0
     if not reached.any():
@@ -45,13 +48,14 @@ def check_prefix(powers: NDArray, delays: NDArray, spacing: float) -> None:
     first = np.where(share > 0, delays, np.inf).min(-1, keepdims=True)
     delays = np.where(share > 0, delays - first, 0)
     centred = delays - np.sum(share * delays, -1, keepdims=True)
-    spread = np.median(np.sqrt(np.sum(share * centred**2, -1)))
+    spread = np.quantile(np.sqrt(np.sum(share * centred**2, -1)), 0.5, method="lower")
     cause = (
         f"the cyclic prefix of {prefix:.3g} s at a subcarrier_spacing of {spacing:g} Hz, and the "
         "link does not simulate interference between symbols"
     )
     if spread > prefix:
         raise ValueError(f"The delay spread of {spread:.3g} s is longer than {cause}.")
-    if np.sum(share * (delays > prefix), -1).mean() > _LATE_SHARE:
+    late = np.sum(share * (delays > prefix), -1)
+    if (np.quantile(late, 0.5, method="lower") if sample else late.mean()) > _LATE_SHARE:
         message = f"Over {_LATE_SHARE:.0%} of the channel's power arrives after {cause}."
         warnings.warn(message, RuntimeWarning, stacklevel=2)

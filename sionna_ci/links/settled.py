@@ -7,6 +7,8 @@ from typing import Any, TypeVar, cast
 
 import tensorflow as tf
 
+from .compiling import untraced
+
 Init = TypeVar("Init", bound=Callable[..., None])
 
 
@@ -17,7 +19,7 @@ def constructor(init: Init) -> Init:
     @functools.wraps(init)
     def construct(self: "Settled", *args: Any, **kwargs: Any) -> None:
         before = set(vars(self))
-        with tf.init_scope():
+        with untraced():
             init(self, *args, **kwargs)
         given = signature.bind(self, *args, **kwargs)
         given.apply_defaults()

@@ -10,6 +10,8 @@ from typing import Any
 
 import tensorflow as tf
 
+from .compiling import untraced
+
 Place = tuple[str, ...]
 
 
@@ -65,7 +67,7 @@ def followed(model: Any) -> Iterator[Any]:
     if not isinstance(model.set_topology, _Setter):
         model.set_topology = _Setter(model)
     setter, tensors = model.set_topology, _tensors(model)
-    with tf.init_scope():
+    with untraced():
         key = setter.update(tensors)
         if key not in setter.mirrors:
             made = {place: tf.Variable(value, trainable=False) for place, value in tensors.items()}

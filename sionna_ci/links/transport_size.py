@@ -1,5 +1,6 @@
 """The sizes of a transport block and its code blocks: TS 38.214, 5.1.3, and TS 38.212, 7.2."""
 
+import functools
 import math
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -67,6 +68,12 @@ def counted_elements(data: int, subcarriers: int, symbols: int) -> Fraction:
     return min(Fraction(data), Fraction(156 * subcarriers * max(symbols, 14), 12 * 14))
 
 
+@functools.cache
+def _from_table(least: int) -> int:
+    """The next size in the standard's table, for a number of bits that is already quantised."""
+    return int(calculate_tb_size(1, 0.5, least, 2 * least, return_cw_length=False)[0])
+
+
 def blocks(data: int, counted: Fraction, bits: int, rate: float) -> Blocks:
     """The blocks for ``data`` symbols of ``bits`` each, of which ``counted`` set the size."""
     # Sionna's own sizes round in floating point, and break ties towards even numbers.
@@ -74,9 +81,7 @@ def blocks(data: int, counted: Fraction, bits: int, rate: float) -> Blocks:
     count = 1
     if information <= _LAST_SMALL:
         step = 2 ** max(3, int(information).bit_length() - 7)
-        quantised = max(24, information // step * step)
-        # This only looks the size up in the standard's table.
-        size = int(calculate_tb_size(1, 0.5, quantised, 2 * quantised, return_cw_length=False)[0])
+        size = _from_table(max(24, information // step * step))
     else:
         step = 2 ** (int(information - 24).bit_length() - 6)
         quantised = max(3840, math.floor((information - 24) / step + Fraction(1, 2)) * step)
