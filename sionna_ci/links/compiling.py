@@ -1,9 +1,12 @@
-"""Compiled stages, so that a link is fast in eager mode too."""
+"""Compiled stages, so that a link is fast in eager mode too, and errors in traced code."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import tensorflow as tf
+from tensorflow.python.ops.resource_variable_ops import default_variable_creator_v2
 
 _STAGES: dict[str, Callable] = {}
 
@@ -12,4 +15,27 @@ def jitted(function: Callable, *settings: object) -> Callable:
     """``function`` under XLA. Links share one compilation where all ``settings`` are equal."""
     key = repr((function.__qualname__, settings))
     # A partial keeps TensorFlow from taking stages with different settings for one retraced.
-    return _STAGES.setdefault(key, tf.function(functools.partial(function), jit_compile=True))
+    # AutoGraph would take seconds to rewrite code that has no use for it.
+    return _STAGES.setdefault(
+        key, tf.function(functools.partial(function), jit_compile=True, autograph=False)
+    )
+
+
+@contextlib.contextmanager
+def untraced() -> Iterator[None]:
+    """Eager mode inside a trace. Unlike ``tf.init_scope``, it lets every trace make variables."""
+    plain = tf.variable_creator_scope(lambda _, **options: default_variable_creator_v2(**options))
+    with tf.init_scope(), plain:
+        yield
+
+
+def require(condition: Any, message: str) -> tf.Tensor:
+    """Raise unless ``condition`` holds, and give it back for XLA, which cannot raise."""
+    condition = tf.convert_to_tensor(condition)
+    known = tf.get_static_value(condition)
+    if known is not None and not known:
+        raise ValueError(message)
+    if known is None and tf.__internal__.get_enclosing_xla_context() is None:
+        with tf.control_dependencies([tf.debugging.Assert(condition, [message])]):
+            return tf.identity(condition)
+    return condition
