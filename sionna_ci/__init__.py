@@ -45,7 +45,7 @@ def _started_as_command() -> bool:
     if program.name == "-m":
         return not {"sionna_ci", "sionna_ci.cli"}.isdisjoint(sys.orig_argv)
     # The workers of `python -m sionna_ci` see the path of its main module.
-    return program.stem == "sionna-ci" or program.parent == Path(__file__).parent
+    return program.stem == "sionna-ci" or Path(__file__).parent in program.parents
 
 
 # TensorFlow takes seconds to load, so the command line puts that off until it simulates.

@@ -26,6 +26,21 @@ CSI = ("perfect", "noisy", "outdated")
 CSI_OPTIONS = {"csi_error_db": "noisy", "csi_delay": "outdated"}
 RECEIVERS = ("pilots", "true-gain")
 MOST_BITS = {"qam": 12, "pam": 6, "psk": 6}
+MAX_USERS, MAX_ANTENNAS = 256, 2048
+# What a study's point can set. A result table is read by these names, wherever they stand.
+TEXT_SETTINGS = (
+    *("precoder", "label", "chain", "modulation", "channel", "csi", "receiver", "precision"),
+    *("channel_file", "channel_variable", "channel_axes"),
+)
+SEQUENCE_SETTINGS = ("pilot_symbols", "num_guard_carriers")
+FLAG_SETTINGS = ("normalize_channel", "path_loss", "dc_null", "user_pool")
+NUMBER_SETTINGS = (
+    *("snr_db", "users", "antennas", "block_size", "coderate", "codeword_symbols"),
+    *("mcs_index", "mcs_table", "correlation", "delay_spread", "speed", "carrier_frequency"),
+    *("csi_error_db", "csi_delay", "bundle_size", "coherence_subcarriers", "num_ofdm_symbols"),
+    *("fft_size", "subcarrier_spacing"),
+)
+SETTINGS = (*TEXT_SETTINGS, *SEQUENCE_SETTINGS, *FLAG_SETTINGS, *NUMBER_SETTINGS)
 
 
 def _squeezed(name: str) -> str:

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import keras
 import numpy as np
+import pandas as pd
 import pytest
 
-from sionna_ci import cli
+from sionna_ci.cli.arguments import parser
 from sionna_ci.study import Study, load, plot, run, sweep
 
 ROOT = Path(__file__).parents[1]
@@ -19,7 +20,7 @@ REFERENCE = runpy.run_path(str(ROOT / "tools/api_reference.py"))
 
 def interface():
     lines = [title + parameters for title, _, parameters in REFERENCE["public"]()]
-    commands = cli._parser()._subparsers._group_actions[0].choices
+    commands = parser()._subparsers._group_actions[0].choices
     for name, command in commands.items():
         lines += [f"sionna-ci {name} {flag}" for flag in command._option_string_actions]
     return lines
@@ -37,6 +38,7 @@ def test_stored_result_folder_opens_and_resumes(tmp_path):
     folder = shutil.copytree(STORED / "results", tmp_path / "results")
     stored = load(folder)
     assert list(stored.precoder) == ["zf", "zf", "ci", "ci"] and stored.attrs["study"]["seed"] == 1
+    assert stored.equals(pd.read_csv(folder / "results.csv", float_precision="round_trip"))
     assert len(plot(stored).axes) == 1
     (folder / "results.csv").unlink()
     study = Study(
@@ -68,6 +70,6 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(example, names)
     for command in re.findall(r"^sionna-ci (.*)", text.replace("\\\n", ""), re.MULTILINE):
-        assert cli._parser().parse_args(command.split()).command
+        assert parser().parse_args(command.split()).command
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,7 +15,7 @@ import pandas as pd
 import pytest
 
 from sionna_ci.study import Study, load, plot, plot_regions, required_snr, run, runner, sweep, table
-from sionna_ci.study.folder import opened
+from sionna_ci.study.folder import locked
 from sionna_ci.study.statistics import Tally
 
 
@@ -49,7 +50,7 @@ def test_stops_on_errors_or_budget(unbroken):
     noisy, quiet = unbroken.query("snr_db == 5"), unbroken.query("snr_db == 25")
     assert noisy.block_errors.between(120, 159).all() and (noisy.trials < 200).all()
     assert (quiet.trials == 290).all() and (quiet.bits == 290 * 8).all()
-    assert unbroken.attrs["format_version"] == 1 and "tensorflow" in unbroken.attrs["versions"]
+    assert unbroken.attrs["format_version"] == 2 and "tensorflow" in unbroken.attrs["versions"]
 
 
 def test_precoders_share_their_draws_and_seeds_differ(tmp_path):
@@ -129,6 +130,8 @@ def test_resumes_after_kill_9_on_local_workers(tmp_path, unbroken):
         wait_for_batches(tmp_path, 2)
         process.kill()
     assert process.returncode == -signal.SIGKILL
+    saved = (tmp_path / "batches.jsonl").read_bytes().count(b"\n")
+    assert load(tmp_path).trials.max() == min(20 * saved, 290)
     done = subprocess.run([*command, "--workers", "2"], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert_same(load(tmp_path), unbroken)
@@ -159,11 +162,11 @@ def test_folders_are_refused_not_overwritten(tmp_path):
     before = (tmp_path / "results.csv").read_bytes()
     with pytest.raises(ValueError, match=r"other settings \(seed\)"):
         run(small(trials=20, seed=2), tmp_path)
-    with opened(tmp_path, small(trials=20)), pytest.raises(ValueError, match="in use"):
+    with locked(tmp_path), pytest.raises(ValueError, match="in use"):
         run(small(trials=20), tmp_path)
     description = json.loads((tmp_path / "study.json").read_text())
-    (tmp_path / "study.json").write_text(json.dumps({**description, "format_version": 2}))
-    with pytest.raises(ValueError, match="format version 2"):
+    (tmp_path / "study.json").write_text(json.dumps({**description, "format_version": 99}))
+    with pytest.raises(ValueError, match="format version 99"):
         load(tmp_path)
     (tmp_path / "study.json").unlink()
     with pytest.raises(ValueError, match="unknown settings"):
@@ -177,8 +180,9 @@ def test_a_sweep_over_csi_and_a_table_that_a_spreadsheet_rounded(tmp_path):
     results = run(study, tmp_path, progress=False)
     assert results.ber[1] > 3 * results.ber[0] > 0
     results.to_csv(tmp_path / "results.csv", index=False, float_format="%.2f")
+    assert load(tmp_path).equals(results)
     with pytest.raises(ValueError, match="not as it was written"):
-        load(tmp_path)
+        load(shutil.copy(tmp_path / "results.csv", tmp_path / "copy.csv"))
     assert run(study, tmp_path, progress=False).equals(results)
     with pytest.raises(ValueError, match="without csi='noisy'"):
         run(Study(sweep(**link), 10), tmp_path / "other")

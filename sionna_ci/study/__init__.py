@@ -1,13 +1,14 @@
 """Monte Carlo studies: sweeps, intervals, result folders and plots."""
 
-from .channel_file import read_channels
 from .constellation_plot import plot_regions
-from .folder import load
-from .plan import Study, sweep
+from .files import read_channels
+from .loading import load
 from .plots import plot
+from .points import sweep
 from .report import table
 from .runner import run
 from .statistics import required_snr
+from .study import Study
 
 __all__ = [
     "Study",

@@ -9,9 +9,11 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from .. import checks, names
+from . import captions, limits
 from .statistics import ERROR_RATES, METRICS, setting_columns
 
 _STYLES: list[dict[str, Any]] = [
@@ -25,7 +27,10 @@ _STYLES: list[dict[str, Any]] = [
 ]
 _AXES = {"snr_db": "SNR (dB)", "users": "Number of users K", "antennas": "Number of antennas $N_t$"}
 _BOUND = "no errors: upper bound"
-_SHORT = {"users": "K = ", "antennas": "$N_t$ = ", "mcs_index": "MCS ", "coderate": "rate "}
+
+
+class Crowded(ValueError):
+    """The results need more panels or curves than one figure can show."""
 
 
 def file_stem(path: str | os.PathLike) -> str:
@@ -67,7 +72,7 @@ def plot(
     settings = setting_columns(results)
     varied = [name for name in settings if results[name].nunique(dropna=False) > 1]
     curves = [name for name in ("precoder", "label") if name in varied] or ["precoder"]
-    free = [name for name in varied if name not in curves]
+    free = sorted((name for name in varied if name not in curves), key="snr_db".__ne__)
     x = checks.one_of("x", x or (free[0] if free else "snr_db"), settings)
     # A setting that the label and x determine needs no panel.
     within = results.groupby([*curves, x], dropna=False)
@@ -78,56 +83,66 @@ def plot(
         else [results]
     )
 
+    keys = list(dict.fromkeys(map(tuple, results[curves].fillna("").to_numpy())))
+    if len(panels) > limits.PANELS or len(keys) > limits.CURVES:
+        raise Crowded(
+            f"These results need {len(panels)} panels and {len(keys)} curves, and a figure takes "
+            f"{limits.PANELS} and {limits.CURVES}. Plot some of the rows, or choose another x."
+        )
+
     width = 2 if len(panels) == 4 else min(len(panels), 3)
     height = math.ceil(len(panels) / width)
     figure = Figure((1.4 + 3.9 * width, 1 + 3.5 * height), layout="constrained")
     grid = figure.subplots(height, width, sharey=True, squeeze=False).ravel()
-    keys = list(dict.fromkeys(map(tuple, results[curves].fillna("").to_numpy())))
+    precoders = list(dict.fromkeys([*names.PRECODERS, *results["precoder"]]))
+    titled = [name for name in settings if name in varied or not name.startswith("channel_")]
+    handles = {}
     for axes, panel in zip(grid, panels, strict=False):
         for values, curve in panel.fillna(dict.fromkeys(curves, "")).groupby(curves, sort=False):
-            named = dict(zip(curves, values, strict=True))
-            style = _STYLES[list(names.PRECODERS).index(curve["precoder"].iloc[0])]
+            style = _STYLES[precoders.index(curve["precoder"].iloc[0]) % len(_STYLES)]
             if "label" in curves:
                 style = {**_STYLES[keys.index(values) % len(_STYLES)]}
                 style["linestyle"] = ("-", "--")[keys.index(values) % 2]
-            label = [names.PRECODERS.get(named.get("precoder", "")), named.get("label")]
-            _draw(
-                axes,
-                curve.sort_values(x),
-                x,
-                metric,
-                {**style, "label": ", ".join(filter(None, label))},
-            )
-        _dress(axes, panel, x, metric, [name for name in settings if name not in (x, *curves)])
+            style = {**style, "label": captions.curve(dict(zip(curves, values, strict=True)))}
+            handles[values] = _draw(axes, curve.sort_values(x), x, metric, style)
+        _dress(axes, panel, x, metric, [name for name in titled if name not in (x, *curves)])
     for axes in grid[len(panels) :]:
         axes.remove()
-    entries = {
-        label: handle
-        for axes in figure.axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    if _BOUND in entries:
-        entries[_BOUND] = entries.pop(_BOUND)  # last, behind the curves
-    columns = min(len(entries), 2 + width * (width > 1) + ("label" not in curves))
-    figure.legend(
-        entries.values(),
-        entries,
+    bounds = [line for axes in figure.axes for line in axes.lines if line.get_label() == _BOUND]
+    columns = 2 + width * (width > 1) + ("label" not in curves)
+    _legend(figure, [*handles.values(), *bounds[-1:]], columns)
+    if path is not None:
+        save(figure, path)
+    return figure
+
+
+def _legend(figure: Figure, lines: list[Line2D], columns: int) -> None:
+    labels = [str(line.get_label()) for line in lines]
+    # About 16 letters go to the inch, and a line's sample takes 10.
+    room = int(16 * figure.get_figwidth() / (10 + max(map(len, labels))))
+    columns = max(1, min(len(lines), columns, room))
+    figure.set_figheight(figure.get_figheight() + 0.17 * max(0, len(lines) / columns - 4))
+    legend = figure.legend(
+        lines,
+        ["label"] * len(lines),
         loc="outside lower center",
         ncols=columns,
         fontsize=8,
         handlelength=3.5,
         frameon=False,
     )
-    if path is not None:
-        save(figure, path)
-    return figure
+    # Set afterwards, since Matplotlib may leave out a label that starts with an underscore.
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
 
 
-def _draw(axes: Axes, curve: pd.DataFrame, x: str, metric: str, style: dict[str, Any]) -> None:
+def _draw(axes: Axes, curve: pd.DataFrame, x: str, metric: str, style: dict[str, Any]) -> Line2D:
     curve = curve.dropna(subset=[metric])
+    if not pd.api.types.is_numeric_dtype(curve[x]):
+        curve = curve.assign(**{x: curve[x].map(captions.setting_text).map(captions.drawable)})
     bound = curve.get(f"{metric}_is_bound", curve[metric] < 0).astype(bool)
     known, color = curve[~bound], style["color"]
-    axes.plot(
+    (line,) = axes.plot(
         known[x], known[metric], **{"markersize": 5, "fillstyle": "none", "linewidth": 1.2, **style}
     )
     # An interval that reaches far down must not stretch a logarithmic axis.
@@ -139,34 +154,13 @@ def _draw(axes: Axes, curve: pd.DataFrame, x: str, metric: str, style: dict[str,
             curve[x][bound], top, 0.4 * top, uplims=True, fmt="_", color=color, linewidth=0.7
         )
         axes.plot([], [], "kv", markersize=4, label=_BOUND)
+    return line
 
 
 def _dress(axes: Axes, panel: pd.DataFrame, x: str, metric: str, settings: list[str]) -> None:
-    words = []
-    for name in settings:
-        value = panel[name].iloc[0]
-        if panel[name].nunique(dropna=False) > 1 or pd.isna(value) or name.startswith("channel_"):
-            continue
-        if name == "precoder":
-            words.append(names.PRECODERS[value])
-        elif name == "chain":
-            words.append({"flat": "flat fading", "nr": "5G-style"}[value])
-        elif name in ("modulation", "channel"):
-            words.append(
-                value.upper()
-                .replace("UMI", "UMi")
-                .replace("MA", "Ma")
-                .replace("RAYLEIGH", "Rayleigh")
-            )
-        elif name == "snr_db":
-            words += [f"SNR {value:g} dB"] * (metric in (*ERROR_RATES, "goodput"))
-        else:
-            words.append(
-                _SHORT.get(name, f"{name} ") + (value if isinstance(value, str) else f"{value:g}")
-            )
-    lines = [", ".join(words[i : i + 5]) for i in range(0, len(words), 5)]
-    axes.set_title("\n".join(lines), fontsize=9)
-    axes.set_xlabel(_AXES.get(x, x))
+    shown = [name for name in settings if name != "snr_db" or metric in (*ERROR_RATES, "goodput")]
+    axes.set_title(captions.title(panel, shown), fontsize=9)
+    axes.set_xlabel(_AXES.get(x, captions.drawable(x)))
     if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
         axes.set_ylabel(METRICS[metric])
     if metric in ERROR_RATES:

@@ -3,17 +3,25 @@
 import contextlib
 import os
 import time
+import warnings
+from collections.abc import Generator
 from pathlib import Path
 
 import pandas as pd
 from tqdm import tqdm
 
 from .. import checks
+from . import limits, preflight
 from .cluster import on_cluster
-from .folder import load, opened, refuse_other
-from .plan import Study
-from .plots import plot
-from .simulate import simulate, validate
+from .description import describe
+from .files.choice import choose
+from .folder import Folder, in_force, locked
+from .ledger import Ledger, Record
+from .loading import load
+from .plan import Plan
+from .plots import Crowded, plot
+from .simulate import simulate
+from .study import Study
 
 _SECONDS_BETWEEN_TABLES = 10
 
@@ -25,11 +33,12 @@ def run(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
+    worker_timeout: float = 60,
 ) -> pd.DataFrame:
     """Simulate a study, or what is left of it, and write its table and plots.
 
     Every batch is saved as it ends. A folder that holds another study is refused. The study
-    reseeds Sionna's ``config`` in the process that simulates.
+    prints how it reads a channel file, and reseeds Sionna's ``config`` where it simulates.
 
     Args:
         study: what to simulate.
@@ -37,6 +46,7 @@ def run(
         workers: start this many local Dask workers. By default, simulate in this process.
         scheduler: the address of a running Dask scheduler to use instead.
         progress: show a progress bar.
+        worker_timeout: give up when the cluster has had no worker for this many seconds.
 
     Returns:
         The results, as ``load`` gives them.
@@ -44,30 +54,63 @@ def run(
     if workers is not None and scheduler is not None:
         raise ValueError("Give either a number of workers or a scheduler.")
     if workers is not None:
-        checks.integer("workers", workers)
-    out = Path(out)
-    refuse_other(out, study)
-    if not (out / "study.json").exists():
-        for link, numbers in study._groups():
-            validate(study._job(link, numbers, 0, numbers))
+        checks.integer("workers", workers, 1, limits.workers())
+    checks.number("worker_timeout", worker_timeout, 0)
+    out, here = Path(out), scheduler is None
+    if not out.exists():
+        _check_file_sizes(study)
+    wanted = describe(study)
+    files = wanted["study"]["channel_files"]
+    new = in_force(out, wanted) is wanted
+    if new:  # A study that is refused leaves no folder behind.
+        wanted["readings"] = preflight.check(Ledger(Plan(wanted, files)), out, here)
 
-    with opened(out, study) as folder:
+    with locked(out):
+        description = in_force(out, wanted)
+        folder = Folder(out, Ledger(Plan(description, files)))
+        if description is wanted:
+            folder.describe(wanted)
+        fresh = new and description is wanted
+        for line in wanted["readings"] if fresh else preflight.check(folder.ledger, out, here):
+            print(line, flush=True)
         jobs, (done, most) = folder.ledger.jobs(), folder.ledger.progress()
         if done < most and (workers or scheduler):
-            batches = on_cluster(jobs, workers, scheduler)
+            batches = on_cluster(jobs, workers, scheduler, worker_timeout)
         else:
             batches = (simulate(job) for job in jobs)
-        layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
-        bar = tqdm(desc=out.name, initial=done, total=most, bar_format=layout, disable=not progress)
-        with contextlib.closing(batches), bar:
-            written = -float("inf")
-            for records in batches:
-                folder.add(records)
-                done, bar.total = folder.ledger.progress()
-                bar.update(done - bar.n)
-                if time.monotonic() - written > _SECONDS_BETWEEN_TABLES:
-                    folder.write_results()
-                    written = time.monotonic()
+        try:
+            _collect(batches, folder, out.name, progress)
+        finally:
+            folder.write_results()
     results = load(out)
-    plot(results, study.metric, path=out / "plot")
+    try:
+        plot(results, study.metric, path=out / "plot")
+    except Crowded as error:
+        warnings.warn(f"No plot was written. {error}", stacklevel=2)
     return results
+
+
+def _check_file_sizes(study: Study) -> None:
+    """Before the digest, which takes minutes for a file that is far too large."""
+    named = {(p.get("channel_file"), p.get("channel_variable")) for p in study.points}
+    for path, variable in named:
+        if path and os.path.isfile(path) and os.path.getsize(path) > 2**30:
+            choose(Path(path), variable)
+
+
+def _collect(
+    batches: Generator[list[Record], None, None], folder: Folder, title: str, progress: bool
+) -> None:
+    done, most = folder.ledger.progress()
+    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
+    bar = tqdm(desc=title, initial=done, total=most, bar_format=layout, disable=not progress)
+    with contextlib.closing(batches), bar:
+        due = 0.0
+        for records in batches:
+            folder.add(records)
+            done, bar.total = folder.ledger.progress()
+            bar.update(done - bar.n)
+            if (start := time.monotonic()) > due:
+                folder.write_results()
+                # A long table must not take the time that its batches need.
+                due = start + max(_SECONDS_BETWEEN_TABLES, 20 * (time.monotonic() - start))

@@ -12,9 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from .channel_file import read_channels
+from . import corrections
+from .files import READING_SETTINGS, Reading, read_for
 from .ledger import Record
-from .plan import Job, Point, file_digest, is_coded, key
+from .plan import Job, file_digest
+from .points import Point, is_coded, key
 
 # Sionna's random generator and TensorFlow's eager switch belong to the whole process.
 _EXCLUSIVE = threading.Lock()
@@ -46,32 +48,33 @@ def _links() -> dict[str, Any]:
 
 
 @functools.lru_cache(maxsize=1)
-def _recorded(path: str, digest: str | None, **how: Any) -> np.ndarray:
+def _reading(settings: str, digest: str) -> Reading:
+    link = json.loads(settings)
+    path = link["channel_file"]
+    if not os.path.exists(path):
+        raise ValueError(f"{path} is missing. Put it where all machines find it by that path.")
     if file_digest(path) != digest:
         raise ValueError(f"{path} is not the file that the study was started with.")
-    return read_channels(path, **how)
+    return read_for(link)
+
+
+def _of_file(link: Point) -> str:
+    return key({name: value for name, value in link.items() if name in READING_SETTINGS})
+
+
+def reading_of(job: Job) -> Reading | None:
+    """What the job's channel file gives, if it has one."""
+    return _reading(_of_file(job.link), job.digest) if job.digest else None
 
 
 @functools.lru_cache(maxsize=16)
 def _link(settings: str, precoder: str, digest: str | None) -> Any:
     options: Point = json.loads(settings)
+    if digest:
+        options["channel"] = _reading(_of_file(options), digest).channel
+        for name in ("channel_file", "channel_variable", "channel_axes"):
+            options.pop(name, None)
     chain, users, antennas = (options.pop(name) for name in ("chain", "users", "antennas"))
-    if "channel_file" in options:
-        if "channel" in options:
-            raise ValueError("Give either a channel or a channel file.")
-        grid = {
-            "subcarriers": options.get("fft_size", 24),
-            "symbols": options.get("num_ofdm_symbols", 14),
-        }
-        options["channel"] = _recorded(
-            options.pop("channel_file"),
-            digest,
-            variable=options.pop("channel_variable", None),
-            axes=options.pop("channel_axes", None),
-            users=users,
-            antennas=antennas,
-            **(grid if chain == "nr" else {}),
-        )
     kind = _links()[chain]
     known = list(inspect.signature(kind.__init__).parameters)[4:]
     unknown = [name for name in options if name not in known]
@@ -97,16 +100,16 @@ def _stage(job: Job, method: Any) -> Any:
     return _under_xla(method) if job.compiled and job.link["chain"] == "flat" else method
 
 
-def validate(job: Job) -> None:
-    """Raise if a link of this job cannot be built."""
-    for precoder in dict.fromkeys(cell[1] for cell in job.cells):
-        _link(key(job.link), precoder, job.digest)
+def links_of(job: Job) -> dict[str, Any]:
+    """The job's link for each of its precoders."""
+    precoders = dict.fromkeys(cell[1] for cell in job.cells)
+    return {precoder: _link(key(job.link), precoder, job.digest) for precoder in precoders}
 
 
 def simulate(job: Job) -> list[Record]:
     """Draw once, and send that draw with each precoder at each SNR."""
     with _EXCLUSIVE:
-        links = {cell[1]: _link(key(job.link), cell[1], job.digest) for cell in job.cells}
+        links = links_of(job)
         import tensorflow as tf
         from sionna.phy import config
 
@@ -119,6 +122,11 @@ def simulate(job: Job) -> list[Record]:
             )
             draw = _stage(job, next(iter(links.values()))._draw)(job.batch_size)
             return [_record(job, links[cell[1]], draw, cell) for cell in job.cells]
+        except (tf.errors.ResourceExhaustedError, MemoryError):
+            raise MemoryError(
+                f"A batch of {job.batch_size:,} trial(s) does not fit into memory. Give a smaller "
+                "batch size, or more memory."
+            ) from None
         finally:
             tf.config.run_functions_eagerly(before)
 
@@ -151,4 +159,5 @@ def _record(job: Job, link: Any, draw: Any, cell: tuple[int, str, float, int]) -
         "tallies": tallies,
         "throughput": float(result.throughput),
         "energy": float(power.sum(dtype=float)),
+        "revision": corrections.REVISION,
     }

@@ -1,13 +1,13 @@
 """Rates and their 95% intervals, with the channel draw as the independent unit."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from .. import checks
+from .. import checks, names
 
 METRICS = {
     "ber": "Bit error rate",
@@ -17,8 +17,22 @@ METRICS = {
     "feasible": "Share of vectors without fallback",
     "iterations": "Mean number of iterations",
 }
-_UNITS = {"ber": "bit", "ser": "symbol", "bler": "block"}
-ERROR_RATES = tuple(_UNITS)
+UNITS = {"ber": "bit", "ser": "symbol", "bler": "block"}
+ERROR_RATES = tuple(UNITS)
+# All columns that are not settings, in their order.
+MEASURED = (
+    "trials",
+    *(
+        name
+        for rate, unit in UNITS.items()
+        for name in (
+            *(rate + end for end in ("", "_low", "_high", "_is_bound", "_se")),
+            *(f"{unit}_errors", f"{unit}s"),
+        )
+    ),
+    *(name + end for name in METRICS if name not in UNITS for end in ("", "_low", "_high")),
+    *("fallback_rate", "power", "finished"),
+)
 _TAIL = 0.025
 
 
@@ -39,7 +53,8 @@ class Tally:
     squares: int = 0
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Tally(*(a + b for a, b in pairs))
 
     @property
     def mean(self) -> float:
@@ -70,7 +85,7 @@ def columns(tallies: dict[str, Tally], throughput: float, power: float) -> dict[
     def add(name: str, *values: float) -> None:
         row.update(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
 
-    for name, unit in _UNITS.items():
+    for name, unit in UNITS.items():
         if name in tallies:
             tally = tallies[name]
             low, high = tally.rate_interval()
@@ -89,8 +104,9 @@ def columns(tallies: dict[str, Tally], throughput: float, power: float) -> dict[
 
 
 def setting_columns(results: pd.DataFrame) -> list[str]:
-    """The columns that say what was simulated. They stand before ``trials``."""
-    return list(results.columns[: list(results.columns).index("trials")])
+    """The columns that say what was simulated. A user's own count if they precede ``trials``."""
+    before = results.columns[: list(results.columns).index("trials")]
+    return [n for n in results if n in names.SETTINGS or (n in before and n not in MEASURED)]
 
 
 def required_snr(results: pd.DataFrame, level: float, metric: str = "bler") -> pd.DataFrame:
@@ -101,7 +117,8 @@ def required_snr(results: pd.DataFrame, level: float, metric: str = "bler") -> p
         ``snr_db_high`` where the limits of the 95% intervals cross. A curve that ends above the
         level has ``inf``, and one that starts below it ``-inf``.
     """
-    checks.one_of("metric", metric, ERROR_RATES)
+    checks.one_of("metric", metric, [name for name in ERROR_RATES if name in results])
+    results = results.dropna(subset=[metric])  # Coded curves have no symbol errors.
     checks.positive("level", level)
     settings = [name for name in setting_columns(results) if name != "snr_db"]
     rows = []
@@ -110,9 +127,8 @@ def required_snr(results: pd.DataFrame, level: float, metric: str = "bler") -> p
     ):
         row, snr = dict(zip(settings, values, strict=True)), curve["snr_db"].to_numpy()
         # For the estimate, a point without errors counts as half an error, not as its bound.
-        estimate = curve[metric].mask(
-            curve[f"{metric}_is_bound"], 0.5 / curve[f"{_UNITS[metric]}s"]
-        )
+        bound = curve[f"{metric}_is_bound"].eq(True)
+        estimate = curve[metric].mask(bound, 0.5 / curve[f"{UNITS[metric]}s"])
         limits = {"": estimate, "_low": curve[f"{metric}_low"], "_high": curve[f"{metric}_high"]}
         for suffix, rates in limits.items():
             row["snr_db" + suffix] = _crossing(

@@ -1,0 +1,5 @@
+"""``python -m sionna_ci.cli``."""
+
+from . import main
+
+raise SystemExit(main())

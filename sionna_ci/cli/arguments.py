@@ -1,0 +1,139 @@
+"""The commands and their flags."""
+
+import argparse
+from typing import NoReturn
+
+from .. import __version__, names
+from . import commands
+from .values import choices, count, numbers
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(message)
+
+
+def _add_shared(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(action=commands.simulate)
+    whole, real = numbers(int), numbers(float)
+    add = parser.add_argument_group(
+        "link (numbers sweep as a,b or start:step:stop; names as a,b)"
+    ).add_argument
+    add("--users", type=whole, metavar="K", help="required, unless --channel-axes tells")
+    add("--antennas", type=whole, metavar="NT", help="required, unless --channel-axes tells")
+    add(
+        "--modulation",
+        type=lambda text: text.split(","),
+        help="qpsk, 16qam (default), 64qam, 8psk, ...",
+    )
+    add("--chain", type=choices(("flat", "nr")), help="flat (default), or nr for the 5G-style link")
+    add(
+        "--channel",
+        type=choices(names.CHANNELS),
+        help="rayleigh; with nr also tdl-a (default) to tdl-e, cdl-a to cdl-e, umi, uma, rma",
+    )
+    add("--correlation", type=real, help="between antennas of the rayleigh channel")
+    add("--channel-file", metavar="FILE", help="your own channels: .npy, .npz, .mat or HDF5")
+    add("--channel-variable", metavar="NAME", help="the array in that file: H, s.H or re,im")
+    add("--channel-axes", metavar="AXES", help="its axes, such as users,antennas,draws")
+    add(
+        "--keep-channel-scale",
+        dest="normalize_channel",
+        action="store_const",
+        const=False,
+        help="do not scale the file to a mean gain of 1",
+    )
+    add(
+        "--user-pool",
+        action="store_const",
+        const=True,
+        help="draw K users from all receivers of the file for each trial",
+    )
+    add("--fft-size", type=whole, help="nr: subcarriers (default 24)")
+    add("--delay-spread", type=real, metavar="SECONDS", help="nr: of tdl and cdl (default 100e-9)")
+    add("--speed", type=real, metavar="M/S", help="nr: of the users (default 0)")
+    add("--path-loss", action="store_const", const=True, help="nr: keep it in umi, uma and rma")
+    add = parser.add_argument_group("run").add_argument
+    add("--out", required=True, metavar="DIR", help="result folder; the same command resumes it")
+    add(
+        "--trials",
+        type=count,
+        help="channel draws per point (default 10000 uncoded and flat, else 256)",
+    )
+    add("--seed", type=count, default=1, help="default 1")
+    add("--batch-size", type=count, help="trials that are saved together")
+    add("--workers", type=count, metavar="N", help="start a local Dask cluster")
+    add("--scheduler", metavar="ADDRESS", help="join a running Dask cluster")
+    add(
+        "--worker-timeout",
+        type=count,
+        metavar="SECONDS",
+        help="how long to wait while the cluster has no worker (default 60)",
+    )
+    add("--quiet", action="store_true", help="no progress bar")
+
+
+def parser() -> argparse.ArgumentParser:
+    """Each command sets ``action``, the function that takes its options."""
+    parser = _Parser(prog="sionna-ci", description="Constructive-interference precoding studies.")
+    parser.add_argument("--version", action="version", version=f"sionna-ci {__version__}")
+    kinds = parser.add_subparsers(dest="command", required=True)
+    whole, real = numbers(int), numbers(float)
+
+    ber = kinds.add_parser("ber", help="error rates of precoders", allow_abbrev=False)
+    _add_shared(ber)
+    add = ber.add_argument_group("error rates").add_argument
+    add(
+        "--snr",
+        dest="snr_db",
+        type=real,
+        default="10:5:40",
+        metavar="DB",
+        help="total transmit power over noise (default 10:5:40)",
+    )
+    add(
+        "--precoders",
+        dest="precoder",
+        type=choices(names.PRECODERS),
+        default="rzf,ci,ci-mmse",
+        metavar="NAMES",
+        help=f"of {', '.join(names.PRECODERS)} (default rzf,ci,ci-mmse)",
+    )
+    add(
+        "--mcs",
+        dest="mcs_index",
+        type=whole,
+        metavar="INDEX",
+        help="nr: PDSCH MCS, which sets modulation and rate",
+    )
+    add("--mcs-table", type=whole, help="nr: 1 (default) to 4")
+    add("--coderate", type=real, help="LDPC rate instead of an MCS (default uncoded)")
+    add("--block-size", type=whole, help="flat: vectors with one channel and gain (default 1)")
+    add("--bundle-size", type=whole, help="nr: subcarriers with one gain (default 24)")
+    add(
+        "--csi",
+        type=choices(names.CSI),
+        help="transmitter's knowledge: perfect (default), noisy, outdated",
+    )
+    add("--csi-error-db", type=real, metavar="DB", help="if noisy (default -20)")
+    add("--csi-delay", type=real, metavar="SECONDS", help="nr: if outdated (default 2e-3)")
+    add("--receiver", type=choices(names.RECEIVERS), help="nr: pilots (default) or true-gain")
+    add("--errors", type=count, help="stop a point after this many block errors")
+    add("--reference-trials", type=count, help="a smaller budget for ci-opt")
+
+    feasibility = kinds.add_parser(
+        "feasibility", help="how often CI can serve K > Nt users", allow_abbrev=False
+    )
+    _add_shared(feasibility)
+    # The verdict does not depend on the noise.
+    feasibility.set_defaults(precoder="ci", snr_db=30)
+
+    again = kinds.add_parser("plot", help="plot results again", allow_abbrev=False)
+    again.set_defaults(action=commands.plot)
+    again.add_argument("folder", help="a result folder, or a CSV file by itself")
+    again.add_argument(
+        "--metric", type=str.lower, help="ber, ser, bler, goodput, feasible or iterations"
+    )
+    again.add_argument("--x", help="the setting on the horizontal axis")
+    again.add_argument("--out", metavar="FILE", help="default FOLDER/plot; written as PNG and PDF")
+    return parser

@@ -1,0 +1,63 @@
+"""Numbers, ranges and names as they are typed."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable, Collection
+from decimal import Decimal
+
+from .. import names
+
+_MOST_VALUES = 1000
+
+
+def numbers(kind: type) -> Callable[[str], list]:
+    """A parser for "8", "4,8" and "start:step:stop" with the stop included.
+
+    It counts in decimal, so each value is the one that typing it by itself would give.
+    """
+
+    def parse(text: str) -> list:
+        values: list = []
+        for item in text.split(","):
+            try:
+                parts = [Decimal(str(kind(part))) for part in item.split(":")]
+                start, step, stop = parts if len(parts) > 1 else (parts[0], Decimal(1), parts[0])
+                length = math.floor((stop - start) / step + Decimal("1e-9")) + 1
+            except (ValueError, ArithmeticError):
+                length = 0
+            if not 0 < length <= _MOST_VALUES or not step.is_finite():
+                what = "whole number" if kind is int else "number"
+                raise argparse.ArgumentTypeError(
+                    f"{text!r} is not a {what}, a list a,b or a range start:step:stop of 1 to "
+                    f"{_MOST_VALUES} values"
+                )
+            if length == 1 and start != stop:
+                raise argparse.ArgumentTypeError(
+                    f"{item!r} has one value only. The order is start:step:stop, as in MATLAB"
+                )
+            values += [kind(start + i * step) for i in range(length)]
+        return values
+
+    return parse
+
+
+def choices(known: Collection[str]) -> Callable[[str], list[str]]:
+    """A parser for "a,b" of the known names."""
+
+    def parse(text: str) -> list[str]:
+        try:
+            return [names.canonical("it", name, known) for name in text.split(",")]
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parse
+
+
+def count(text: str) -> int:
+    """A whole number, exactly, from "1000", "1_000" or "2.5e5"."""
+    if re.fullmatch(r"\d[\d_]*((\.\d+)?e\+?\d{1,2})?", text.lower()):
+        value = Decimal(text)
+        if value == int(value):
+            return int(value)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number such as 1000 or 1e5")

@@ -1,0 +1,83 @@
+"""How many trials make a batch, and how much memory they take."""
+
+import math
+import os
+import sys
+
+from .. import names
+from . import limits
+from .points import Point, is_coded
+
+_USUAL_VECTORS, _USUAL_BYTES = 10_000, 2**30
+# The most paths of a 3GPP model, and the rays in each.
+_PATHS, _RAYS = 24, 20
+
+
+def vectors_per_trial(link: Point) -> int:
+    """Roughly. The batches of format 1 follow from this, so it must not change."""
+    if link["chain"] == "nr":
+        return max(1, link.get("fft_size", 24) * link.get("num_ofdm_symbols", 14) * 13 // 14)
+    least = link.get("codeword_symbols", 256) if "coderate" in link else 1
+    return max(1, least, link.get("block_size", 1))
+
+
+def _bits(link: Point) -> int:
+    if "modulation" in link:
+        return names.parse_modulation(link["modulation"])[1]
+    return {2: 8, 4: 10}.get(link.get("mcs_table", 1), 6)
+
+
+def bytes_per_trial(link: Point) -> int:
+    """An estimate of the largest tensors: channels, their paths, the demapper and the decoder."""
+    users, antennas, bits = link["users"], link["antennas"], _bits(link)
+    vectors = vectors_per_trial(link)
+    if link["chain"] == "flat":
+        per_pair = 48 * math.ceil(vectors / link.get("block_size", 1)) + 16 * vectors
+    else:
+        per_pair = 32 * vectors
+        channel = "file" if "channel_file" in link else link.get("channel", "tdl-a")
+        if channel not in ("file", "rayleigh"):
+            steps = link.get("num_ofdm_symbols", 14) if link.get("speed") else 1
+            rays = 1 if channel.startswith("cdl") else _RAYS
+            per_pair += 16 * _PATHS * steps * (link.get("fft_size", 24) + 2 * rays)
+    per_symbol = 100 + 4 * 2**bits * (bits + 2) + 400 * bits * is_coded(link)
+    single = users * antennas * per_pair + vectors * (users * per_symbol + 64 * antennas)
+    return single * (2 if link.get("precision") == "double" else 1)
+
+
+def default_size(link: Point, format_version: int) -> int:
+    """Format 1 took no account of memory."""
+    size = _USUAL_VECTORS // vectors_per_trial(link)
+    if format_version > 1:
+        size = min(size, _USUAL_BYTES // bytes_per_trial(link))
+    return max(1, size)
+
+
+def _memory() -> int:
+    """What this process may use, as far as is known."""
+    if sys.platform == "win32":
+        return limits.BATCH_BYTES
+    import resource
+
+    allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
+    installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return installed if allowed == resource.RLIM_INFINITY else min(installed, allowed)
+
+
+def check_memory(link: Point, size: int, here: bool) -> None:
+    """Raise if a batch is past the limit or, if it is to run ``here``, past this machine."""
+    each, most = bytes_per_trial(link), limits.BATCH_BYTES
+    bound = "the limit is"
+    if here and _memory() < most:
+        most, bound = _memory(), "this process can have"
+    if size * each > most:
+        advice = (
+            f"Leave the batch size out, or give at most {most // each:,}."
+            if each <= most
+            else "Use fewer users, antennas or subcarriers, shorter blocks or a lower modulation."
+        )
+        raise ValueError(
+            f"A batch of {size:,} trial(s) with {link['users']} users and {link['antennas']} "
+            f"antennas takes about {size * each // 2**30:,} GiB, and {bound} "
+            f"{most / 2**30:.3g} GiB. {advice}"
+        )

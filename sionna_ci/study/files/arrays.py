@@ -1,0 +1,97 @@
+"""The arrays in a file of any kind, judged by its content and not its ending."""
+
+import contextlib
+import math
+import struct
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import h5py
+import numpy as np
+from scipy.io import matlab
+
+from . import hdf5_files, matlab_files, numpy_files
+from .entry import Entry
+
+# As complex doubles, this is 2 GiB.
+MAX_ENTRIES = 2**27
+_DAMAGE = (
+    *(OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError, SyntaxError),
+    *(struct.error, tokenize.TokenError, zipfile.BadZipFile, zlib.error, matlab.MatReadError),
+)
+
+
+class NotParts(ValueError):
+    """Two arrays turned out not to be the parts of one. The file is sound."""
+
+
+def check_readable(path: Path) -> None:
+    """Raise unless this is a file that can be read, and read again."""
+    try:
+        if path.exists() and not path.is_file():
+            raise ValueError(f"Cannot read {path}: it is not a regular file.")
+        path.open("rb").close()
+    except OSError as error:
+        raise ValueError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def entries(path: Path) -> dict[str, Entry]:
+    """What a NumPy, MATLAB or HDF5 file holds."""
+    check_readable(path)
+    with path.open("rb") as file:
+        head = file.read(128)
+    if head.startswith(b"\x93NUMPY"):
+        reader = numpy_files.npy
+    elif head.startswith(b"PK"):
+        reader = numpy_files.npz
+    elif head.startswith(b"MATLAB 7.3") or h5py.is_hdf5(path):
+        reader = hdf5_files.hdf5
+    elif head.startswith(b"MATLAB"):
+        reader = matlab_files.mat
+    else:
+        raise ValueError(
+            f"{path} is not a .npy, .npz, HDF5 or MATLAB .mat (v5 to v7.3) file, or is truncated."
+        )
+    with _blaming(path):
+        return reader(path)
+
+
+def check_size(path: Path, name: str, entry: Entry) -> None:
+    """Raise if the entry is too large to read."""
+    if math.prod(entry.shape) > MAX_ENTRIES:
+        raise ValueError(
+            f"{name} in {path} is too large: it has {math.prod(entry.shape):,} entries, and the "
+            f"limit is {MAX_ENTRIES:,}. Save fewer channels."
+        )
+
+
+def values(path: Path, name: str, entry: Entry) -> np.ndarray:
+    """The values of a numeric entry. There are some, and they are finite."""
+    check_size(path, name, entry)
+    with _blaming(path):
+        array = entry.read()
+    if not array.size:
+        raise ValueError(f"{name} in {path} has shape {list(array.shape)}, so it is empty.")
+    finite = np.isfinite(array)
+    if not finite.all():
+        place = [int(index) for index in np.unravel_index(finite.argmin(), array.shape)]
+        raise ValueError(
+            f"{name} in {path} is not finite (NaN or Inf) at index {place}, counted from 0."
+        )
+    return array
+
+
+@contextlib.contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except NotParts:
+        raise
+    except _DAMAGE as error:
+        cause = " ".join(str(error).split())
+        raise ValueError(f"{path} is truncated or damaged ({cause}).") from None
+    except MemoryError:
+        raise MemoryError(f"{path} does not fit into memory. Save fewer channels.") from None

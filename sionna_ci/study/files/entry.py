@@ -1,0 +1,86 @@
+"""An array in a file, before its values are read."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+# What real and imaginary parts are called, in the names of fields and of variables.
+PARTS = (("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
+MOST_ARRAYS = 1_000_000
+
+
+class Entry(NamedTuple):
+    """A variable, with its axes in the order that its author saw.
+
+    Attributes:
+        shape: of the values.
+        kind: "real", "complex", "number" for either, or what else it is.
+        read: gives the values, if it is numeric.
+        origin: how they are put together or turned, where that needs saying.
+    """
+
+    shape: tuple[int, ...]
+    kind: str
+    read: Callable[[], np.ndarray] = lambda: np.empty(0)
+    origin: str = ""
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in ("real", "complex", "number")
+
+
+def _fields(dtype: np.dtype) -> tuple[str, str] | None:
+    """The fields of a record type that are a real and an imaginary part."""
+    fields = {name.lower(): name for name in dtype.names or ()}
+    for real, imaginary in PARTS:
+        if set(fields) == {real, imaginary} and all(dtype[n].kind in "fiu" for n in (0, 1)):
+            return fields[real], fields[imaginary]
+    return None
+
+
+def described(
+    shape: tuple[int, ...], dtype: np.dtype, load: Callable[[], np.ndarray], origin: str = ""
+) -> Entry:
+    """The entry for an array of this type."""
+    if fields := _fields(dtype):
+
+        def joined() -> np.ndarray:
+            values = load()
+            return values[fields[0]] + 1j * values[fields[1]]
+
+        return Entry(shape, "complex", joined, origin)
+    if dtype.kind in "cfiu":
+        return Entry(shape, "complex" if dtype.kind == "c" else "real", load, origin)
+    return Entry(
+        shape, "pickled objects, which are never loaded" if dtype.hasobject else dtype.name
+    )
+
+
+def common_kind(parts: Sequence[Entry]) -> str:
+    """The kind of numeric entries when they are put together."""
+    return "real" if all(part.kind == "real" for part in parts) else "complex"
+
+
+def stacked(parts: Sequence[Entry], origin: str) -> Entry | None:
+    """The entries along a new first axis, if they are numeric and of one shape."""
+    if not all(part.numeric and part.shape == parts[0].shape for part in parts):
+        return None
+    shape = (len(parts), *parts[0].shape)
+    return Entry(shape, common_kind(parts), lambda: np.stack([p.read() for p in parts]), origin)
+
+
+def gathered(name: str, brackets: str, items: Sequence[dict[str, Entry]]) -> dict[str, Entry]:
+    """The arrays in a cell or struct array. Each item's are keyed by what follows its name."""
+    if len(items) == 1:
+        return {name + rest: entry for rest, entry in items[0].items()}
+    found = {}
+    for rest in dict.fromkeys(rest for item in items for rest in item):
+        parts = {n: item[rest] for n, item in enumerate(items, 1) if rest in item}
+        whole = stacked(list(parts.values()), f"its {len(parts)} elements along the first axis")
+        if whole and len(parts) == len(items):
+            found[name + rest] = whole
+        else:
+            for n, part in parts.items():
+                found[f"{name}{brackets[0]}{n}{brackets[1]}{rest}"] = part
+    return found

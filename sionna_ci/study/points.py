@@ -1,0 +1,125 @@
+"""A point is a dict of settings. Here they are swept, checked and compared."""
+
+import itertools
+import json
+import math
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .. import checks, names
+from . import limits
+
+Point = dict[str, Any]
+
+_CHOICES = {
+    "precoder": names.PRECODERS,
+    "chain": ("flat", "nr"),
+    "channel": names.CHANNELS,
+    "csi": names.CSI,
+    "receiver": names.RECEIVERS,
+}
+
+
+def sweep(**settings: Any) -> list[Point]:
+    """Every combination of the settings that are given as lists, ranges or arrays.
+
+    Add the lists of several calls for sweeps that are not a full product.
+
+    >>> sweep(users=4, snr_db=[10, 20])
+    [{'users': 4, 'snr_db': 10}, {'users': 4, 'snr_db': 20}]
+    """
+
+    def values(name: str, value: Any) -> list:
+        if isinstance(value, str) or not isinstance(value, Iterable):
+            return [value]
+        value = list(itertools.islice(value, limits.POINTS + 1))
+        if name in names.SEQUENCE_SETTINGS and not (value and isinstance(value[0], Iterable)):
+            return [value]
+        if not value:
+            raise ValueError(f"{name} has no values to sweep over.")
+        return value
+
+    lists = [values(*item) for item in settings.items()]
+    limits.check_count("points", math.prod(map(len, lists)), limits.POINTS)
+    product = itertools.product(*lists)
+    return [dict(zip(settings, combination, strict=True)) for combination in product]
+
+
+def _plain(name: str, value: Any) -> Any:
+    """A setting as JSON would give it back."""
+    if name in names.SEQUENCE_SETTINGS:
+        return [_plain(f"an entry of {name}", entry) for entry in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(value, str | int | float):
+        raise TypeError(
+            f"{name} must be a number or a name, so that it can be stored, not "
+            f"{type(value).__name__}. Your own channels go in as channel_file."
+        )
+    if isinstance(value, float):
+        checks.number(name, value)
+    return names.canonical(name, value, _CHOICES[name]) if name in _CHOICES else value
+
+
+def _normalized(point: Point) -> Point:
+    missing = [name for name in ("precoder", "users", "antennas", "snr_db") if name not in point]
+    if missing:
+        raise ValueError(f"Every point needs {', '.join(missing)}, but one has only {list(point)}.")
+    point = {name: _plain(name, value) for name, value in point.items() if value is not None}
+    point["snr_db"] = checks.number("snr_db", point["snr_db"], -100, 200)
+    checks.integer("users", point["users"], 1, names.MAX_USERS)
+    checks.integer("antennas", point["antennas"], 1, names.MAX_ANTENNAS)
+    for name in ("block_size", "codeword_symbols", "fft_size", "num_ofdm_symbols"):
+        checks.integer(name, point.get(name, 1))
+    if len(str(point.get("label", "")).encode()) > limits.LABEL_BYTES:
+        raise ValueError(f"A label may have {limits.LABEL_BYTES} bytes: {point['label']!r:.40}...")
+    if "channel_file" in point and "channel" in point:
+        raise ValueError("Give either a channel or a channel file.")
+    if "mcs_index" not in point:
+        point.setdefault("modulation", "16qam")
+    if "modulation" in point:
+        kind, bits = names.parse_modulation(point["modulation"])
+        point["modulation"] = f"{2**bits}{kind}"
+    return {"chain": "flat", **point}
+
+
+def _applicable(points: list[Point]) -> list[Point]:
+    """In a sweep over csi, keep each kind's option for that kind. Otherwise the link objects."""
+    for option, needed in names.CSI_OPTIONS.items():
+        if any(point.get("csi") == needed for point in points):
+            points = [
+                {k: v for k, v in point.items() if k != option or point.get("csi") == needed}
+                for point in points
+            ]
+    return points
+
+
+def checked(points: Iterable[Point]) -> list[Point]:
+    """The points as they are stored: in one spelling, each once, and without ZF where K > Nt."""
+    points = list(itertools.islice(points, limits.POINTS + 1))
+    limits.check_count("points", len(points), limits.POINTS)
+    given = list({key(p): p for p in _applicable(list(map(_normalized, points)))}.values())
+    if not given:
+        raise ValueError("The study has no points.")
+    limits.check_count("links", len({key(link_of(point)) for point in given}), limits.LINKS)
+    # If ZF fits nowhere it stays, and the link explains why it cannot run.
+    fitting = [p for p in given if p["precoder"] != "zf" or p["users"] <= p["antennas"]]
+    return fitting if any(p["precoder"] == "zf" for p in fitting) else given
+
+
+def link_of(point: Point) -> Point:
+    """The settings that decide on channels, bits and noise."""
+    return {k: v for k, v in point.items() if k not in ("precoder", "snr_db", "label")}
+
+
+def is_coded(settings: Point) -> bool:
+    """Whether the link has a channel code."""
+    return "coderate" in settings or "mcs_index" in settings
+
+
+def key(settings: Point) -> str:
+    """Equal for equal settings."""
+    return json.dumps(settings, sort_keys=True)

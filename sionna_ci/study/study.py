@@ -1,0 +1,49 @@
+"""What a user asks to have simulated."""
+
+from collections.abc import Sequence
+
+from .. import checks
+from . import limits
+from .points import Point, checked
+from .statistics import METRICS
+
+
+class Study:
+    """Points to simulate, and when to stop. A trial is one independent channel draw.
+
+    Args:
+        points: from ``sweep``. Each has ``precoder``, ``users``, ``antennas`` and ``snr_db``, and
+            may have ``chain`` ("flat" or "nr"), a ``label`` for its curve, any keyword of that
+            chain's link, and ``channel_file``, ``channel_variable`` and ``channel_axes``. ZF is
+            left out where K > Nt.
+        trials: the most trials for a point.
+        errors: stop a point at the end of the batch in which it reaches this many block errors.
+            Uncoded on the flat chain, a block is one symbol.
+        seed: fixes all counts, however the work is shared out.
+        batch_size: trials that are simulated and saved together. By default about 10,000 symbol
+            vectors, or fewer where they would take over 1 GiB.
+        reference_trials: a smaller budget for "ci-opt", which is a thousand times slower.
+        metric: what the study's plot shows.
+    """
+
+    def __init__(
+        self,
+        points: Sequence[Point],
+        trials: int,
+        *,
+        errors: int | None = None,
+        seed: int = 1,
+        batch_size: int | None = None,
+        reference_trials: int | None = None,
+        metric: str = "ber",
+    ) -> None:
+        def optional(name: str, value: int | None) -> int | None:
+            return None if value is None else checks.integer(name, value)
+
+        self.trials = checks.integer("trials", trials, 1, limits.TRIALS)
+        self.errors = optional("errors", errors)
+        self.seed = checks.integer("seed", seed, 0)
+        self.batch_size = optional("batch_size", batch_size)
+        self.reference_trials = optional("reference_trials", reference_trials)
+        self.metric = checks.one_of("metric", metric, METRICS)
+        self.points = checked(points)
