@@ -46,6 +46,13 @@ def test_labels_stay_text(tmp_path):
         one.draw_without_rendering()
 
 
+def test_labels_that_all_look_like_numbers(tmp_path):
+    results = run(
+        Study(sweep(**LINK, snr_db=5, label=["1e3", "2e3"]), 10), tmp_path, progress=False
+    )
+    assert [text.get_text() for text in plot(results).legends[0].get_texts()] == ["1e3", "2e3"]
+
+
 def test_settings_keep_their_digits(tmp_path):
     values = [0.1234567891, 0.1234567892]
     results = run(Study(sweep(**LINK, snr_db=5, correlation=values), 10), tmp_path, progress=False)
@@ -56,7 +63,8 @@ def test_settings_keep_their_digits(tmp_path):
 
 def test_every_link_option_is_a_known_column():
     for link in (FlatLink, NRLink):
-        assert set(list(inspect.signature(link.__init__).parameters)[4:]) <= set(names.SETTINGS)
+        options = set(list(inspect.signature(link.__init__).parameters)[4:])
+        assert options - {"topology"} <= set(names.SETTINGS)  # A function cannot be stored.
 
 
 def test_no_edit_of_the_table_matters_beside_the_journal(tmp_path):
@@ -152,13 +160,28 @@ def test_old_and_new_batches_are_never_mixed(tmp_path):
     whole = run(study, folder, progress=False)
     cut_back(folder)
     assert run(study, folder, progress=False).equals(whole)
-    cut_back(folder, throughput=7.0)
-    with pytest.raises(ValueError, match="size of the transport block"):
-        run(study, folder)
-    cut_back(folder, format_1=True, throughput=8.0)
+    cut_back(folder, format_1=True)
     with pytest.raises(ValueError, match="reading of this channel file has been corrected"):
         run(study, folder)
     assert list(load(folder).trials) == [10]
+    ended = Study(study.points, 10)
+    run(ended, tmp_path / "ended", progress=False)
+    cut_back(tmp_path / "ended", format_1=True)
+    with pytest.warns(UserWarning, match="before the reading of this channel file"):
+        run(ended, tmp_path / "ended", progress=False)
+
+
+def test_other_block_sizes_and_rounded_times_do_not_resume(tmp_path):
+    def study(spread):
+        link = {**LINK, "chain": "nr", "delay_spread": spread}
+        return Study(sweep(**link, snr_db=5), 2, batch_size=1)
+
+    run(study(12e-9), tmp_path, progress=False)
+    cut_back(tmp_path, format_1=True, throughput=7.0)
+    with pytest.raises(ValueError, match="size of the transport block"):
+        run(study(12e-9), tmp_path)
+    with pytest.raises(ValueError, match=r"\(delay_spread\).*whole nanoseconds"):
+        run(study(12.4e-9), tmp_path)
 
 
 def test_corrected_settings_load_with_a_warning(tmp_path):
@@ -170,9 +193,15 @@ def test_corrected_settings_load_with_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="4 point.* before the true gain"):
         assert load(folder).ber.equals(load(STORED).ber)
     unscaled = {"normalize_channel": False}
-    for point in (unscaled, {**unscaled, "channel_file": "h", "csi": "noisy"}):
+    told, file = {"receiver": "true-gain"}, {**unscaled, "channel_file": "h"}
+    for point in (
+        {**unscaled, "channel": "umi"},
+        {**file, "csi": "noisy"},
+        {**told, "coherence_subcarriers": 12},
+    ):
         assert corrected(point, 0) and not corrected(point, REVISION)
-    for point in ({"receiver": "true-gain"}, {"csi": "noisy"}, {**unscaled, "channel_file": "h"}):
+    sionna = {**told, "csi": "noisy", "precoder": "sionna-rzf"}
+    for point in (told, sionna, file, {**unscaled, "channel": "tdl-a", "csi": "noisy"}):
         assert not corrected(point, 0)
 
 

@@ -2,29 +2,34 @@
 
 from collections.abc import Callable
 
+from .. import names
 from .points import Point
 
 # Only ever add rows at the end: each batch stores how many there were when it was simulated.
-# A condition sees a point's settings, and `misread` where its channel file has been opened.
+# A condition sees a point's settings. Once its link is built, it also sees `misread`, from the
+# channel file, and `resized`, whether the stored throughput differs from the link's.
 _ROWS: list[tuple[str, Callable[[Point], object]]] = [
     ("the reading of this channel file", lambda p: p.get("misread")),
-    ("the true gain under imperfect CSI", lambda p: _told(p) and _csi(p) != "perfect"),
-    ("the CSI error on an unscaled channel", lambda p: _unscaled(p) and _csi(p) == "noisy"),
+    ("the size of the transport block", lambda p: p.get("resized")),
+    ("the true gain under imperfect CSI", lambda p: _told(p) and not _exact(p)),
     ("the scale of a built-in channel", lambda p: _unscaled(p) and "channel_file" not in p),
+    ("the CSI error on an unscaled channel", lambda p: _unscaled(p) and p.get("csi") == "noisy"),
 ]
 REVISION = len(_ROWS)
 
 
-def _csi(point: Point) -> str:
-    return point.get("csi", "perfect")
+def _exact(point: Point) -> bool:
+    return point.get("csi", "perfect") == "perfect" and point.get("coherence_subcarriers", 1) == 1
 
 
 def _told(point: Point) -> bool:
-    return point.get("receiver") == "true-gain"
+    return point.get("receiver") == "true-gain" and point.get("precoder") != "sionna-rzf"
 
 
 def _unscaled(point: Point) -> bool:
-    return not point.get("normalize_channel", True)
+    """Rayleigh and TDL channels have a mean gain of 1 either way."""
+    scalable = point.get("channel", "").startswith(("cdl", *names.SYSTEM_LEVEL))
+    return not point.get("normalize_channel", True) and (scalable or "channel_file" in point)
 
 
 def corrected(point: Point, revision: int) -> str | None:

@@ -70,8 +70,10 @@ def in_force(path: Path, wanted: Description) -> Description:
     if not used:
         return wanted
     if changed := description.differences(stored, wanted):
+        rounded = stored["format_version"] == 1 and {"delay_spread", "csi_delay"} & set(changed)
+        hint = " Its times may have been rounded to whole nanoseconds." * bool(rounded)
         raise ValueError(
-            f"{path} holds a study with other settings ({', '.join(changed)}). "
+            f"{path} holds a study with other settings ({', '.join(changed)}).{hint} "
             "Choose another folder."
         )
     return stored

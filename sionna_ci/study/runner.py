@@ -57,21 +57,24 @@ def run(
         checks.integer("workers", workers, 1, limits.workers())
     checks.number("worker_timeout", worker_timeout, 0)
     out, here = Path(out), scheduler is None
-    if not out.exists():
-        _check_file_sizes(study)
+    _check_file_sizes(study)
     wanted = describe(study)
     files = wanted["study"]["channel_files"]
     new = in_force(out, wanted) is wanted
     if new:  # A study that is refused leaves no folder behind.
-        wanted["readings"] = preflight.check(Ledger(Plan(wanted, files)), out, here)
+        ledger, shrink = Ledger(Plan(wanted, files)), study.batch_size is None
+        wanted.update(preflight.check(ledger, out, here=here, shrink=shrink)._asdict())
 
     with locked(out):
         description = in_force(out, wanted)
         folder = Folder(out, Ledger(Plan(description, files)))
         if description is wanted:
             folder.describe(wanted)
-        fresh = new and description is wanted
-        for line in wanted["readings"] if fresh else preflight.check(folder.ledger, out, here):
+        if new and description is wanted:
+            readings = wanted["readings"]
+        else:
+            readings = preflight.check(folder.ledger, out, here=here).readings
+        for line in readings:
             print(line, flush=True)
         jobs, (done, most) = folder.ledger.jobs(), folder.ledger.progress()
         if done < most and (workers or scheduler):

@@ -1,6 +1,7 @@
 """A file's channels for a link, and how they were read."""
 
 import os
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,6 +13,7 @@ from . import arrays, traced
 from . import axes as axis_roles
 from .axes import ROLES, Sizes
 from .choice import Choice, choose
+from .entry import FIRST_AXIS
 from .hdf5_files import UNTURNED
 from .numpy_files import SAVES
 
@@ -87,10 +89,7 @@ def read_for(link: Mapping[str, Any]) -> Reading:
     if link.get("chain") == "nr":
         sizes.update(symbols=link.get("num_ofdm_symbols", 14), subcarriers=link.get("fft_size", 24))
     path = Path(link["channel_file"])
-    reading = _read(path, link.get("channel_variable"), link.get("channel_axes"), sizes)
-    if isinstance(reading.channel, tuple) and link.get("chain") != "nr":
-        raise ValueError(f"{path} holds paths with delays, which need --chain nr.")
-    return reading
+    return _read(path, link.get("channel_variable"), link.get("channel_axes"), sizes)
 
 
 def _read(
@@ -101,12 +100,18 @@ def _read(
     h = arrays.values(path, name, choice.entry)
     seen = f"{name} in {path} has shape {list(h.shape)}"
     account = f"Read {name} from {path}: {list(h.shape)}" + f" ({origin})" * bool(origin)
-    if choice.delays:
+    # Who names one array and all its axes gets just that.
+    if choice.delays and not (axes and variable and "," not in variable):
         if axes is not None:
             raise ValueError(f"{seen} and holds paths with delays, so it takes no --channel-axes.")
         a, tau = traced.paths(h, arrays.values(path, *choice.delays), sizes, seen)
-        account += f" as {traced.PATH_AXES}, with the delays {choice.delays[0]}."
-        return Reading((a, tau), a.shape[0], a.shape[3], account, True)
+        receivers, _, _, antennas, paths, steps = a.shape[-6:]
+        account += (
+            f" as Sionna's path gains, with the delays {choice.delays[0]}. That makes "
+            f"{f'draws {len(a)}, ' * (a.ndim == 7)}receivers {receivers}, antennas {antennas}, "
+            f"paths {paths}, time steps {steps}."
+        )
+        return Reading((a, tau), receivers, antennas, account, True)
 
     roles = _roles(choice, h, axes, sizes, seen)
     real = h.dtype.kind != "c" and "parts" not in roles
@@ -123,10 +128,14 @@ def _read(
         )
     h = axis_roles.arranged(h, roles)
     counts = ", ".join(f"{role} {size}" for role, size in zip(ROLES, h.shape, strict=False))
+    counts = counts.replace("users", "receivers in the pool") if sizes.pool else counts
     account += f" as {','.join(roles)}. That makes {counts}{', all real' * real}."
     # Format 1 turned all HDF5 axes round, which sizes undo unless they are equal.
     turned = origin == UNTURNED and (axes is not None or h.shape[1] == h.shape[2])
-    return Reading(h, h.shape[1], h.shape[2], account, turned or origin == SAVES)
+    # It saw neither nested arrays nor parts, so it took something else.
+    unseen = "parts" in roles or (variable is None and re.search(r"[,./{(]", name))
+    misread = bool(turned or unseen or FIRST_AXIS in origin)
+    return Reading(h, h.shape[1], h.shape[2], account, misread)
 
 
 def _roles(choice: Choice, h: np.ndarray, axes: str | None, sizes: Sizes, seen: str) -> list[str]:
@@ -135,7 +144,7 @@ def _roles(choice: Choice, h: np.ndarray, axes: str | None, sizes: Sizes, seen: 
         roles = axis_roles.split(axes)
         roles = ["draws"] * (saves and len(roles) == h.ndim - 1) + roles
         return axis_roles.named(roles, h.shape, real, sizes, seen)
-    if real and len(h) == 2 and h.ndim > 2 and "first axis" in choice.entry.origin:
+    if real and len(h) == 2 and h.ndim > 2 and FIRST_AXIS in choice.entry.origin:
         raise ValueError(
             f"{seen}: two real arrays, which may be the parts of one. Name each axis with "
             "--channel-axes, the first as parts or as draws."

@@ -8,6 +8,8 @@ import numpy as np
 # What real and imaginary parts are called, in the names of fields and of variables.
 PARTS = (("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 MOST_ARRAYS = 1_000_000
+# Ends the origin of an entry that is put together from several arrays.
+FIRST_AXIS = "along the first axis"
 
 
 class Entry(NamedTuple):
@@ -77,7 +79,7 @@ def gathered(name: str, brackets: str, items: Sequence[dict[str, Entry]]) -> dic
     found = {}
     for rest in dict.fromkeys(rest for item in items for rest in item):
         parts = {n: item[rest] for n, item in enumerate(items, 1) if rest in item}
-        whole = stacked(list(parts.values()), f"its {len(parts)} elements along the first axis")
+        whole = stacked(list(parts.values()), f"its {len(parts)} elements {FIRST_AXIS}")
         if whole and len(parts) == len(items):
             found[name + rest] = whole
         else:

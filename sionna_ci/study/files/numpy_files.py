@@ -9,9 +9,9 @@ from typing import IO
 
 import numpy as np
 
-from .entry import MOST_ARRAYS, Entry, common_kind, described, stacked
+from .entry import FIRST_AXIS, MOST_ARRAYS, Entry, common_kind, described, stacked
 
-SAVES = "all np.save calls along the first axis"
+SAVES = f"all np.save calls {FIRST_AXIS}"
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:

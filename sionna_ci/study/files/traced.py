@@ -9,7 +9,6 @@ from .axes import Shape, Sizes
 from .choice import GAINS, last_name
 
 _LINKS = "receivers, their antennas, transmitters, antennas"
-PATH_AXES = f"Sionna RT's paths ({_LINKS}, paths, time steps)"
 
 
 def _check_links(shape: Shape, sizes: Sizes, seen: str) -> None:
@@ -30,26 +29,32 @@ def _check_links(shape: Shape, sizes: Sizes, seen: str) -> None:
 
 
 def paths(a: np.ndarray, tau: np.ndarray, sizes: Sizes, seen: str) -> tuple[np.ndarray, np.ndarray]:
-    """Path gains [rx, 1, 1, Nt, paths, T] and their delays, checked against each other."""
-    if a.ndim == 7 and len(a) == 2 and a.dtype.kind != "c":
+    """Path gains [rx, 1, 1, Nt, paths, T] and their delays, perhaps after an axis of draws."""
+    if a.ndim >= 7 and len(a) == 2 and a.dtype.kind != "c":
         a = a[0] + 1j * a[1]  # the pair of parts that is Sionna RT's default
-    a, given = axes.padded(a, 6), list(tau.shape)
-    tau = axes.padded(tau, 3 if tau.ndim <= 3 else 5)
-    fits = a.ndim == 6 and tau.shape in (a.shape[:5:2], a.shape[:5])
-    if not fits or tau.dtype.kind == "c":
+    fitting = [
+        (gains, shape)
+        for gains in (axes.padded(a, count) for count in (6, 7) if count >= a.ndim)
+        for shape in ((*gains.shape[:-6], *gains.shape[-6:-1:2]), gains.shape[:-1])
+        if axes.padded(tau, len(shape)).shape == shape
+    ]
+    if not fitting or tau.dtype.kind == "c":
         raise ValueError(
-            f"{seen} and its delays {given}, but Sionna RT's paths.cir() gives [rx, rx_ant, tx, "
-            "tx_ant, paths, T] and real delays [rx, tx, paths] or [rx, rx_ant, tx, tx_ant, paths]."
+            f"{seen} and its delays {list(tau.shape)}, but Sionna RT's paths.cir() gives [rx, "
+            "rx_ant, tx, tx_ant, paths, T] and real delays [rx, tx, paths] or [rx, rx_ant, tx, "
+            "tx_ant, paths]."
         )
-    _check_links(a.shape, sizes, seen)
-    return a.astype(complex), tau
+    a, shape = fitting[0]
+    _check_links(a.shape[-6:], sizes, seen)
+    return a.astype(complex), tau.reshape(shape)
 
 
 def response(name: str, h: np.ndarray, sizes: Sizes, seen: str) -> list[str] | None:
     """The roles of the axes, if this is a frequency response [rx, rx_ant, tx, tx_ant, T, F]."""
     parts = ["parts"] * (h.ndim == 7 and len(h) == 2 and h.dtype.kind != "c")
     shape = h.shape[len(parts) :]
-    if len(shape) >= 5 and re.fullmatch(GAINS, last_name(name.split(",")[0])):
+    traced = len(shape) >= 6 or (len(shape) == 5 and shape[1:3] == (1, 1))
+    if traced and re.fullmatch(GAINS, last_name(name.split(",")[0])):
         raise ValueError(
             f"{seen}, so it looks like path gains without their delays. Save both, as in "
             "np.savez(file, a=a, tau=tau), or name each axis with --channel-axes."
