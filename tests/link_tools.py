@@ -21,4 +21,4 @@ def seeded(link, batch_size, snr_db, seed=5):
 
 def channels(link, batch_size):
     """[B, K, Nt, T, F], as the 5G-style link draws them."""
-    return np.asarray(link._draw(batch_size).h)[:, :, 0, 0]
+    return np.asarray(link.draw(batch_size).h)[:, :, 0, 0]

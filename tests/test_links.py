@@ -116,7 +116,7 @@ def test_equal_power_and_a_working_receiver(name, receiver):
 def test_channels_have_unit_gain_and_distinct_users(channel):
     own = {"array": 1e-6 * problem(2, 4, 50)[1], "model": RayleighBlockFading(2, 1, 1, 4)}
     link = NRLink("rzf", 2, 4, channel=own.get(channel, channel), **SMALL)
-    h = link._draw(40).h.numpy()[:, :, 0, 0, :, 0, 0]
+    h = link.draw(40).h.numpy()[:, :, 0, 0, :, 0, 0]
     assert np.mean(np.abs(h) ** 2) == pytest.approx(1, abs=0.2)
     assert np.median(np.linalg.cond(h)) < 5
     assert link.simulate(3, 45).ber < 0.01
@@ -124,7 +124,7 @@ def test_channels_have_unit_gain_and_distinct_users(channel):
 
 def test_path_loss_keeps_near_and_far_users_and_gives_a_curve():
     link = NRLink("ci-mmse", 3, 8, channel="umi", path_loss=True, **SMALL)
-    level = 10 * np.log10(np.mean(np.abs(link._draw(20).h) ** 2, (2, 3, 4, 5, 6)))
+    level = 10 * np.log10(np.mean(np.abs(link.draw(20).h) ** 2, (2, 3, 4, 5, 6)))
     np.testing.assert_allclose(level.mean(1), 0, atol=1e-3)
     assert level.std() > 5
     assert link.simulate(20, 5).ber > 0.05 > 0.005 > link.simulate(20, 55).ber
@@ -132,7 +132,7 @@ def test_path_loss_keeps_near_and_far_users_and_gives_a_curve():
 
 def test_channel_knowledge():
     def similarity(**options):
-        draw = NRLink("rzf", 4, 4, **SMALL, **options)._draw(400)
+        draw = NRLink("rzf", 4, 4, **SMALL, **options).draw(400)
         return draw.h.numpy()[..., :1, :], draw.h_hat.numpy()[..., :1, :]
 
     h, known = similarity(csi="noisy", csi_error_db=-10)
@@ -219,11 +219,11 @@ def test_coded_ofdm_link_under_sim_ber():
 def test_3gpp_channels_can_be_traced_again(channel):
     link = NRLink("ci", 2, 2, channel=channel, **SMALL)
     for size, xla in ((3, False), (2, True)):
-        h = tf.function(link._draw, jit_compile=xla)(tf.constant(size)).h
+        h = tf.function(link.draw, jit_compile=xla)(tf.constant(size)).h
         np.testing.assert_allclose(
             np.mean(np.abs(h) ** 2, (2, 3, 4, 5, 6)), np.ones([size, 2]), rtol=1e-4
         )
-    assert len(link._draw(4).h) == 4
+    assert len(link.draw(4).h) == 4
 
 
 @pytest.mark.compiled
@@ -232,7 +232,7 @@ def test_chain_under_xla_sends_what_it_sends_eagerly(batch_size):
     link = NRLink("ci-mmse", 2, 2, channel="rayleigh", **SMALL)
 
     def chain(batch_size):
-        draw = link._draw(batch_size)
+        draw = link.draw(batch_size)
         x_rg = link._grid_mapper(draw.symbols[:, None])
         return x_rg, draw.h, link._ends.send(x_rg, draw.h, 0.1)
 

@@ -98,7 +98,7 @@ def test_topology_redraws_the_drop():
 def test_a_traced_link_follows_set_topology():
     model = umi(*drop(2, distance=20.0))
     link = link_on(model, normalize_channel=False)
-    traced = tf.function(link._draw)
+    traced = tf.function(link.draw)
     near = level_db(traced(tf.constant(3)).h)
     model.set_topology(*drop(2, distance=2000.0))
     far = traced(tf.constant(3)).h
@@ -114,7 +114,7 @@ def test_a_traced_link_redraws_the_drop():
         _, *rest = parts = drop(batch_size)
         return [parts[0] * [0, 0, 1] + distance * tf.eye(2, 3), *rest]
 
-    traced = tf.function(link_on(umi(), topology=placed, normalize_channel=False)._draw)
+    traced = tf.function(link_on(umi(), topology=placed, normalize_channel=False).draw)
     near = level_db(traced(tf.constant(2)).h)
     distance.assign(2000.0)
     assert near > level_db(traced(tf.constant(2)).h) + 30

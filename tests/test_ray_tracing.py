@@ -39,7 +39,7 @@ def test_a_wide_carrier_has_the_same_response(monkeypatch):
 
 
 def test_a_flat_link_takes_the_paths_at_the_carrier():
-    h = FlatLink("rzf", 5, 4, channel=(A, TAU), normalize_channel=False)._draw(1).h
+    h = FlatLink("rzf", 5, 4, channel=(A, TAU), normalize_channel=False).draw(1).h
     np.testing.assert_allclose(h[0, 0, 0], H[:, 0, 0, :, 0, 12], atol=1e-8)
 
 
@@ -74,7 +74,7 @@ def test_what_does_not_fit_is_named(channel, message):
 def test_a_pool_gives_every_choice_of_users_the_same_chance(xla):
     pool = np.arange(1.0, 9).reshape(2, 4, 1)
     link = FlatLink("rzf", 2, 1, channel=pool, user_pool=True, normalize_channel=False)
-    h = tf.function(link._draw, jit_compile=xla)(tf.constant(4800)).h
+    h = tf.function(link.draw, jit_compile=xla)(tf.constant(4800)).h
     counts = Counter(map(tuple, h.numpy().real.reshape(-1, 2)))
     assert set(counts) == {(i, j) for row in pool[..., 0] for i in row for j in row if i != j}
     assert all(abs(count - 200) < 4 * 200**0.5 for count in counts.values())

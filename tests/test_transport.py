@@ -72,7 +72,7 @@ def test_sizes_are_the_standards_for_every_width_and_mcs():
 def test_the_link_sends_the_standards_size(prbs, index, pilots, size):
     grid = {"fft_size": 12 * prbs, "pilot_symbols": pilots, "receiver": "true-gain"}
     link = NRLink("zf", 1, 1, mcs_index=index, channel="rayleigh", **grid)
-    assert link._draw(1).bits.shape == (1, 1, size)
+    assert link.draw(1).bits.shape == (1, 1, size)
 
 
 @pytest.mark.parametrize(("prbs", "index"), [(2, 13), (31, 21)])

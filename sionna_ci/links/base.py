@@ -17,7 +17,7 @@ from ..precoders.inputs import MAX_ANTENNAS, MAX_USERS, real_input
 from ..receiver.demapper import CIDemapper
 from ..receiver.likelihood import PUSH_PROBABILITY
 from ..status import Status
-from .catalog import link_points, link_precoder
+from .catalog import ConicPrecoder, link_points, link_precoder
 from .compiling import require
 from .demapping import demapped
 from .fading import Knowledge, Source
@@ -39,7 +39,12 @@ def _warn_if_raised(alarm: tf.Variable) -> None:
 
 
 class Link(Settled, Block):
-    """The base of the links. SNR is the total transmit power over ``no``, at unit channel gain."""
+    """The base of the links. SNR is the total transmit power over ``no``, at unit channel gain.
+
+    ``simulate`` is ``run(draw(batch_size), snr_db)``. ``draw`` makes all that is random, and
+    ``run`` adds nothing random. So links that differ only in the precoder can send one draw at
+    any number of SNRs. Where ``compilable`` is true, both run under XLA; call ``check`` after.
+    """
 
     _throughput: float
     _precoder: Precoder | None
@@ -67,6 +72,11 @@ class Link(Settled, Block):
     def precoder(self, precoder: Any) -> None:
         with tf.init_scope():
             self._equip(precoder)
+
+    @property
+    def compilable(self) -> bool:
+        """Whether the link can run under XLA with its precoder."""
+        return not isinstance(self._precoder, ConicPrecoder)
 
     @property
     def _power(self) -> float:
@@ -144,7 +154,7 @@ class Link(Settled, Block):
         if not tf.is_tensor(batch_size):
             batch_size = checks.integer("batch_size", batch_size)
         try:
-            return self._run(self._draw(batch_size), snr_db)
+            return self.run(self.draw(batch_size), snr_db)
         except tf.errors.ResourceExhaustedError:
             message = f"A batch of {batch_size} does not fit into memory. Use a smaller batch_size."
             raise MemoryError(message) from None
@@ -159,7 +169,12 @@ class Link(Settled, Block):
             self._alarm.assign(False)
             raise ValueError(_ALARM)
 
-    def _run(self, draw: Draw, snr_db: Any) -> LinkResult:
+    def draw(self, batch_size: Any) -> Draw:
+        """The bits, channels and noise of a batch, from Sionna's ``config``."""
+        return self._draw(batch_size)
+
+    def run(self, draw: Draw, snr_db: Any) -> LinkResult:
+        """Send a draw at one SNR in dB."""
         snr_db = real_input("snr_db", snr_db)
         if snr_db.shape.rank:
             raise ValueError(f"The SNR must be one number, but has shape {list(snr_db.shape)}.")

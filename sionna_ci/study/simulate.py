@@ -120,7 +120,7 @@ def simulate(job: Job) -> list[Record]:
             config.seed = int.from_bytes(
                 np.random.SeedSequence(job.seed).generate_state(4).tobytes()
             )
-            draw = _stage(job, next(iter(links.values()))._draw)(job.batch_size)
+            draw = _stage(job, next(iter(links.values())).draw)(job.batch_size)
             return [_record(job, links[cell[1]], draw, cell) for cell in job.cells]
         except (tf.errors.ResourceExhaustedError, MemoryError):
             raise MemoryError(
@@ -135,9 +135,9 @@ def _record(job: Job, link: Any, draw: Any, cell: tuple[int, str, float, int]) -
     number, precoder, snr_db, trials = cell
     # A short last batch runs at full size, which is compiled already, unless that is costly.
     if precoder == "ci-opt":
-        result = link._run(type(draw)(*(part[:trials] for part in draw)), snr_db)
+        result = link.run(type(draw)(*(part[:trials] for part in draw)), snr_db)
     else:
-        result = _stage(job, link._run)(draw, np.array(snr_db))
+        result = _stage(job, link.run)(draw, np.array(snr_db))
     link.check()
     bits, bits_hat, status, iterations, power = (part.numpy()[:trials] for part in result[:5])
     wrong = bits != bits_hat
