@@ -3,8 +3,12 @@
 import contextlib
 import io
 
+import numpy as np
 import tensorflow as tf
-from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
+from sionna.phy.fec.ldpc import LDPC5GEncoder
+
+from .compiling import jitted
+from .stopping import StoppingDecoder
 
 MOST_BITS, LEAST_BITS = 8448, 12
 
@@ -18,9 +22,12 @@ class Code:
         # Sionna prints a remark above the rate 948/1024, which the CRC gives the highest MCS.
         with contextlib.redirect_stdout(io.StringIO()):
             self._encoder = code = LDPC5GEncoder(k, self._length, bg=graph, precision=precision)
-        # Its decoder fails to prune the graph if there is nothing to prune.
-        unsent = code.n_ldpc - (code.k_ldpc - k) - 2 * code.z - self._length
-        self._decoder = LDPC5GDecoder(code, prune_pcm=unsent > 0, precision=precision)
+        # The filler bits are known. Past the first 4 z parity bits, an unsent one tells nothing.
+        checks = max(4 * code.z, 2 * code.z + self._length - k)
+        columns = np.r_[:k, code.k_ldpc : code.k_ldpc + checks]
+        self._unsent = [2 * code.z, len(columns) - 2 * code.z - self._length]
+        self._decoder = StoppingDecoder(code.pcm[:checks][:, columns], k, precision)
+        self._compiled = jitted(self._decode, k, n, graph, precision)
 
     def encode(self, bits: tf.Tensor) -> tf.Tensor:
         """[B, ..., k] to [B, ..., n]."""
@@ -30,8 +37,12 @@ class Code:
         return tf.gather(word, tf.range(self._sent) % self._length, axis=-1)
 
     def decode(self, llr: tf.Tensor) -> tf.Tensor:
-        """[B, ..., n] to [B, ..., k]."""
+        """[B, ..., n] to [B, ..., k], with at most 20 iterations for each block."""
+        bits = self._compiled(tf.reshape(llr, [-1, self._sent]))
+        return tf.reshape(bits, [-1, *llr.shape[1:-1], self._encoder.k])
+
+    def _decode(self, llr: tf.Tensor) -> tf.Tensor:
         if self._sent > self._length:
-            llr = tf.pad(llr, [[0, 0]] * (llr.shape.rank - 1) + [[0, -self._sent % self._length]])
+            llr = tf.pad(llr, [[0, 0], [0, -self._sent % self._length]])
             llr = tf.add_n(tf.split(llr, llr.shape[-1] // self._length, -1))
-        return self._decoder(llr)
+        return self._decoder(tf.pad(llr, [[0, 0], self._unsent]))
