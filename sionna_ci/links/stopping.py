@@ -12,7 +12,7 @@ from . import nodes
 ITERATIONS = 20
 # The iterations between two looks at the parity checks. It divides ITERATIONS.
 _STRIDE = 2
-# Blocks side by side. More would idle at the end of a batch. With 16, XLA compiles ten times longer.
+# Blocks side by side. More idle at the end of a batch. With 16, XLA compiles ten times as long.
 _LANES = 32
 
 
@@ -75,7 +75,9 @@ class StoppingDecoder:
         return bits[:count]
 
     def _step(self, llr: tf.Tensor, tile: _Tile, bits: tf.Tensor) -> tuple[_Tile, tf.Tensor]:
-        messages = tf.where(tile.age > 0, tile.messages, nodes.per_edge(tile.llr, self._bit_degrees))
+        messages = tf.where(
+            tile.age > 0, tile.messages, nodes.per_edge(tile.llr, self._bit_degrees)
+        )
         word, messages = self._decoder(tf.transpose(tile.llr), msg_v2c=messages)
         rows = tf.minimum(tile.block, tf.shape(llr)[0])[:, None]
         bits = tf.tensor_scatter_nd_update(bits, rows, tf.gather(word, self._wanted, axis=1))
