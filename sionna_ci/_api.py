@@ -8,11 +8,11 @@ from .links.flat import FlatLink
 from .links.nr import NRLink
 from .links.result import LinkResult
 from .ofdm.precoder import OFDMPrecoder
-from .precoders.base import Precoded
 from .precoders.ci import CIMMSEPrecoder, CIPrecoder, ClosedFormCIPrecoder, NullSpaceCIPrecoder
 from .precoders.linear import LinearPrecoder
 from .precoders.matrix import precoding_matrix
 from .precoders.power import PowerMinimized, PowerMinimizingPrecoder
+from .precoders.result import Precoded
 from .receiver.demapper import CIDemapper
 from .receiver.gain import GainEstimate, GainEstimator
 from .receiver.noise import NoiseEstimator

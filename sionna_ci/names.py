@@ -1,20 +1,48 @@
 """The names of precoders, channels and modulations. Importing this does not load TensorFlow."""
 
+import importlib
 import re
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 from . import checks
 
+
+class Row(NamedTuple):
+    """A layer: its title in plots, its class as "module:Class", and its first arguments."""
+
+    title: str
+    layer: str
+    arguments: tuple[str, ...] = ()
+
+    @property
+    def class_name(self) -> str:
+        return self.layer.partition(":")[2]
+
+    def load(self) -> Any:
+        """The class. This loads TensorFlow."""
+        importlib.import_module("._stack", __package__)
+        module = importlib.import_module(f".{self.layer.partition(':')[0]}", __package__)
+        return getattr(module, self.class_name)
+
+
+# A row here gives a precoder its name in links, in studies and on the command line.
 PRECODERS = {
-    "zf": "ZF",
-    "rzf": "RZF",
-    "ci-cf": "CI-CF",
-    "ci": "CI-Iterative",
-    "ci-opt": "CI-OPT",
-    "ci-mmse": "CI-MMSE",
-    "sionna-rzf": "Sionna RZF",
+    "zf": Row("ZF", "precoders.linear:LinearPrecoder", ("zf",)),
+    "rzf": Row("RZF", "precoders.linear:LinearPrecoder", ("rzf",)),
+    "ci-cf": Row("CI-CF", "precoders.ci:ClosedFormCIPrecoder"),
+    "ci": Row("CI-Iterative", "precoders.ci:CIPrecoder"),
+    "ci-opt": Row("CI-OPT", "precoders.conic:ConicPrecoder"),
+    "ci-mmse": Row("CI-MMSE", "precoders.ci:CIMMSEPrecoder"),
+    "sionna-rzf": Row("Sionna RZF", ""),
 }
+TITLES = {name: row.title for name, row in PRECODERS.items()}
+# Saved models may hold these too.
+OTHER_LAYERS = (
+    Row("", "precoders.ci:NullSpaceCIPrecoder"),
+    Row("", "precoders.power:PowerMinimizingPrecoder"),
+    Row("", "ofdm.precoder:OFDMPrecoder"),
+)
 SYSTEM_LEVEL = ("umi", "uma", "rma")
 CHANNELS = (
     "rayleigh",

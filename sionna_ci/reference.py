@@ -3,7 +3,7 @@
 This is the yardstick for the layers, so it uses NumPy alone and shares no code with them.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
@@ -31,32 +31,49 @@ class ReferenceSolution(NamedTuple):
     feasible: NDArray[np.bool_]
 
 
-def ci_opt(s: ArrayLike, h: ArrayLike, points: ArrayLike, power: float = 1.0) -> ReferenceSolution:
-    """Maximise t subject to ``|x|^2 <= power`` and ``h @ x`` in the regions of ``t * s``.
+def ci_opt(
+    s: ArrayLike, h: ArrayLike, points: Any, power: float = 1.0, *, weights: ArrayLike = 1.0
+) -> ReferenceSolution:
+    """Maximise t subject to ``|x|^2 <= power`` and ``h @ x`` in the regions of ``t * weights * s``.
 
     Args:
         s: [..., K] symbols.
         h: [..., K, Nt] channels. Leading axes broadcast.
-        points: [M], the constellation: a PSK in any rotation, or a QAM or PAM along the axes.
+        points: [M], the constellation: a PSK in any rotation, or a QAM or PAM along the axes. Or a
+            list of K of them.
         power: the total transmit power.
+        weights: [..., K], each user's share of the gain. A user with 0 has no constraint.
 
     >>> qpsk = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / np.sqrt(2)
     >>> round(float(ci_opt(qpsk[:1], [[2.0]], qpsk).gain), 6)
     2.0
     """
-    s, h, points = (np.asarray(values, complex) for values in (s, h, points))
+    s, h, weights = np.asarray(s, complex), np.asarray(h, complex), np.asarray(weights, float)
     if s.ndim < 1 or h.ndim < 2 or s.shape[-1] != h.shape[-2]:
         raise ValueError(f"Expected s [..., K] and h [..., K, Nt], got {s.shape} and {h.shape}.")
-    if not (np.isfinite(h).all() and np.isfinite(s).all() and 0 < power < np.inf):
+    each = points if np.ndim(points[0]) else [points] * s.shape[-1]
+    if len(each) != s.shape[-1] or not ((weights >= 0) & (weights < np.inf)).all():
+        raise ValueError("Expected one constellation or K, and finite weights of at least 0.")
+    shape = np.broadcast_shapes(s.shape, h.shape[:-1], weights.shape)
+    s, weights = np.broadcast_to(s, shape), np.broadcast_to(weights, shape)
+    h, served = np.broadcast_to(h, shape + h.shape[-1:]), weights > 0
+    if not (np.isfinite(h[served]).all() and np.isfinite(s[served]).all() and 0 < power < np.inf):
         raise ValueError("s and h must be finite, and power positive.")
-    if s.size and np.abs(s[..., None] - points).min(-1).max() > 1e-5 * np.abs(points).max():
-        raise ValueError("s has symbols that are not among the points.")
-    batch = np.broadcast_shapes(s.shape[:-1], h.shape[:-2])
-    s, h = np.broadcast_to(s, batch + s.shape[-1:]), np.broadcast_to(h, batch + h.shape[-2:])
-    normals, outer = _constraints(s, points)
-    x, gain = np.zeros(batch + h.shape[-1:], complex), np.zeros(batch)
-    for i in np.ndindex(batch):
-        x[i], gain[i] = _solve(s[i], h[i], normals[i], outer[i])
+    # A normal of 0 stands for no constraint.
+    normals = np.zeros((*shape[:-1], 2, shape[-1]), complex)
+    outer = np.zeros(normals.shape, bool)
+    for user, own in enumerate(np.asarray(own, complex) for own in each):
+        symbols = np.where(served[..., user], s[..., user], own[0])[..., None]
+        if symbols.size and np.abs(symbols - own).min(-1).max() > 1e-5 * np.abs(own).max():
+            raise ValueError("s has symbols that are not among the points.")
+        found = _constraints(symbols, own)
+        place = np.s_[..., : found[0].shape[-2], user : user + 1]
+        normals[place], outer[place] = found
+    x, gain = np.zeros(shape[:-1] + h.shape[-1:], complex), np.zeros(shape[:-1])
+    for i in np.ndindex(shape[:-1]):
+        if (on := served[i]).any():
+            wanted = s[i][on] * weights[i][on]
+            x[i], gain[i] = _solve(wanted, h[i][on], normals[i][:, on], outer[i][:, on])
     return ReferenceSolution(x * np.sqrt(power), gain * np.sqrt(power), gain > 0)
 
 
@@ -85,7 +102,8 @@ def _solve(s: NDArray, h: NDArray, normals: NDArray, outer: NDArray) -> tuple[ND
     unit = (strength / np.abs(s)).min()
     rows = (normals.conj()[..., None] * (h / strength[:, None])).reshape(-1, antennas)
     wanted = ((normals.conj() * s).real * unit / strength).reshape(-1, 1)
-    linear, outer, width = np.hstack([-rows.real, rows.imag, wanted]), outer.ravel(), 2 * antennas
+    used, width = normals.ravel() != 0, 2 * antennas
+    linear, outer = np.hstack([-rows.real, rows.imag, wanted])[used], outer.ravel()[used]
     # A singular channel repeats equations, which an interior-point method cannot take.
     equations = linear[~outer] if outer.all() else linalg.orth(linear[~outer].T, 1e-13).T
     matrix = np.vstack([equations, linear[outer], np.zeros(width + 1), -np.eye(width, width + 1)])

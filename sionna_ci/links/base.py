@@ -9,13 +9,12 @@ import tensorflow as tf
 from sionna.phy import Block, dtypes
 from sionna.phy.mapping import BinarySource, Demapper, Mapper
 
-from .. import checks
+from .. import checks, receiver
 from ..constellations import check_unchanged, from_points
+from ..names import MAX_ANTENNAS, MAX_USERS
 from ..precoders.base import Precoder
-from ..precoders.ci import ConstructivePrecoder
-from ..precoders.inputs import MAX_ANTENNAS, MAX_USERS, real_input
+from ..precoders.inputs import real_input
 from ..receiver.demapper import CIDemapper
-from ..receiver.likelihood import PUSH_PROBABILITY
 from ..status import Status
 from .catalog import ConicPrecoder, link_points, link_precoder
 from .compiling import require
@@ -104,8 +103,8 @@ class Link(Settled, Block):
 
     def _layer(self, precoder: Any) -> Precoder:
         """The layer for a precoder argument, if it fits this link."""
-        layer = link_precoder(precoder, self._points, self.precision)
-        layer._task(self.num_users, self.num_antennas)
+        layer = link_precoder(precoder, [self._points] * self.num_users, self.precision)
+        layer.check_size(self.num_users, self.num_antennas)
         return layer
 
     def _adopt(self, layer: Precoder | None) -> dict[str, Any]:
@@ -113,7 +112,7 @@ class Link(Settled, Block):
         model = {
             "constellation": self._constellation,
             "precision": self.precision,
-            "push_probability": PUSH_PROBABILITY * isinstance(layer, ConstructivePrecoder),
+            **receiver.options(layer.reception if layer else "plain"),
         }
         self._demapper, self._precoder = CIDemapper("app", **model), layer
         return model

@@ -1,79 +1,50 @@
 """Precoders and constellations by name."""
 
+from collections.abc import Sequence
 from typing import Any
 
-import keras
 import numpy as np
-import tensorflow as tf
-from numpy.typing import NDArray
 
 from .. import names
 from ..constellations import from_points, points_of
-from ..precoders.base import Precoder
-from ..precoders.ci import CIMMSEPrecoder, CIPrecoder, ClosedFormCIPrecoder, ConstructivePrecoder
-from ..precoders.linear import LinearPrecoder
-from ..reference import ReferenceSolution, ci_opt
-from ..solver.task import Method, Result
-from ..status import Status
+from ..precoders.base import ConstellationPrecoder, Precoder
+from ..precoders.modulation import Points
 
 
-@keras.saving.register_keras_serializable("sionna_ci")
-class ConicPrecoder(ConstructivePrecoder):
-    """``reference.ci_opt`` as a layer, with RZF where it is infeasible. Eager mode only."""
-
-    _last: Any = None
-
-    def _method(self, users: int, antennas: int) -> Method:
-        return "ci"
-
-    def _solved(self, s: NDArray, h: NDArray) -> ReferenceSolution:
-        # A study sends the same vectors at every SNR, and they are costly.
-        key = (s.shape, s.tobytes(), h.tobytes())
-        if self._last is None or self._last()[0] != key:
-            known = key, ci_opt(s, h, self._modulation.points)
-            self._last = lambda: known
-        return self._last()[1]
-
-    def _at_unit_power(self, s: Any, h: Any, no: Any) -> Result:
-        if not tf.executing_eagerly():
-            raise ValueError("ci-opt calls Clarabel and runs in eager mode only. Use 'ci'.")
-        rzf = LinearPrecoder("rzf", self.power, precision=self.precision)._at_unit_power(s, h, no)
-        x, gain, feasible = self._solved(np.asarray(s), np.asarray(h))
-        return rzf._replace(
-            x=tf.where(feasible[..., None], tf.cast(x, self.cdtype), rzf.x),
-            gain=tf.where(feasible, gain, rzf.gain),
-            status=tf.where(feasible, int(Status.OK), int(Status.FALLBACK)),
-        )
-
-
-_CONSTRUCTIVE = {
-    "ci": CIPrecoder,
-    "ci-cf": ClosedFormCIPrecoder,
-    "ci-mmse": CIMMSEPrecoder,
-    "ci-opt": ConicPrecoder,
-}
-
-
-def link_points(modulation: Any, precoder: Any) -> NDArray[np.complex128]:
+def link_points(modulation: Any, precoder: Any) -> Points:
     """The points of ``modulation``: a name, a ``Constellation``, or None for the precoder's."""
-    if modulation is None and isinstance(precoder, ConstructivePrecoder):
-        return precoder._modulation.points
+    if modulation is None and getattr(precoder, "modulation", None):
+        return precoder.modulation.points[0]
     return points_of("16qam" if modulation is None else modulation)
 
 
-def link_precoder(precoder: Any, points: NDArray[np.complex128], precision: str) -> Precoder:
-    """The layer itself, or the one of this name with power 1 and one gain per block."""
+def _same(first: Points, second: Points) -> bool:
+    return len(first) == len(second) and np.abs(first[:, None] - second).min(1).max() < 1e-5
+
+
+def link_precoder(precoder: Any, points: Sequence[Points], precision: str) -> Precoder:
+    """The layer itself, or the one of this name with power 1 and one gain per block.
+
+    ``points`` has an entry for each user.
+    """
     if isinstance(precoder, Precoder):
         if precoder.precision != precision:
             raise ValueError(
                 f"The link has {precision} precision and the precoder {precoder.precision}."
             )
-        own = link_points(None, precoder) if isinstance(precoder, ConstructivePrecoder) else points
-        if len(own) != len(points) or np.abs(points[:, None] - own).min(1).max() >= 1e-5:
+        own = precoder.modulation.points_of(len(points)) if precoder.modulation else points
+        if not all(map(_same, own, points)):
             raise ValueError("The link's modulation and the precoder's constellation differ.")
         return precoder
-    name = names.canonical("precoder", precoder, ["zf", "rzf", *_CONSTRUCTIVE])
-    options: dict[str, Any] = {"normalization": "block", "precision": precision}
-    if name in _CONSTRUCTIVE:
-        return _CONSTRUCTIVE[name](constellation=from_points(points, "double"), **options)
-    return LinearPrecoder(name, **options)
+    if callable(precoder):
+        raise TypeError(f"Wrap {precoder!r} in CustomPrecoder to use it as a precoder.")
+    layers = {name: row for name, row in names.PRECODERS.items() if row.layer}
+    row = layers[names.canonical("precoder", precoder, layers)]
+    kind, options = row.load(), {"normalization": "block", "precision": precision}
+    if not issubclass(kind, ConstellationPrecoder):
+        return kind(*row.arguments, **options)
+    made = {each.tobytes(): each for each in points}
+    made = {key: from_points(each, "double") for key, each in made.items()}
+    each_user = [made[each.tobytes()] for each in points]
+    constellation = each_user if len(made) > 1 else each_user[0]
+    return kind(*row.arguments, constellation=constellation, **options)

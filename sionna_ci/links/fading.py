@@ -10,7 +10,7 @@ from sionna.phy.channel import GenerateFlatFadingChannel, KroneckerModel, exp_co
 from sionna.phy.utils import complex_normal
 
 from .. import checks, names
-from ..precoders.base import scaled
+from ..precoders.result import scaled
 from . import limits
 
 CSI_ERROR_DB, CSI_DELAY = -20.0, 2e-3

@@ -8,7 +8,7 @@ from sionna.phy.channel import ApplyFlatFadingChannel
 from sionna.phy.utils import complex_normal
 
 from .. import checks, names
-from ..precoders.base import scaled
+from ..precoders.result import scaled
 from ..receiver.noise import NoiseEstimator
 from . import ldpc, limits
 from .base import Link

@@ -6,7 +6,7 @@ import tensorflow as tf
 from sionna.phy import dtypes
 from sionna.phy.channel import subcarrier_frequencies
 
-from ..precoders.base import scaled
+from ..precoders.result import scaled
 from ..solver.ops import keep
 from .fading import Source
 from .response import USUAL_PATHS, response, terms

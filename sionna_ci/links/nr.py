@@ -13,7 +13,7 @@ from sionna.phy.utils import complex_normal
 
 from .. import checks, names
 from ..ofdm.layout import Layout
-from ..precoders.base import scaled
+from ..precoders.result import scaled
 from . import channels, limits, transceivers, transport, transport_size
 from .base import Link
 from .fading import CSI_DELAY, CSI_ERROR_DB, Knowledge

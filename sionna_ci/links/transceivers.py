@@ -11,8 +11,8 @@ from sionna.phy.ofdm import LMMSEEqualizer, LSChannelEstimator, RZFPrecodedChann
 
 from ..ofdm.layout import Layout
 from ..ofdm.precoder import OFDMPrecoder
-from ..precoders.base import Precoded, Precoder, scaled
-from ..precoders.ci import CIMMSEPrecoder
+from ..precoders.base import Precoder
+from ..precoders.result import Precoded, scaled
 from ..receiver.demapper import CIDemapper
 from ..receiver.gain import GainEstimator
 from ..solver.ops import keep
@@ -42,7 +42,7 @@ def soft(demapper: CIDemapper, bits: int) -> Callable[[tf.Tensor, tf.Tensor], tf
     def llrs(x_hat: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
         return demapped(demapper, bits, x_hat[:, 0], no[:, 0])
 
-    return jitted(llrs, demapper._settings)
+    return jitted(llrs, demapper.settings)
 
 
 def bundled(
@@ -74,7 +74,7 @@ def bundled(
         return tf.gather(flat, layout.data, axis=-1), no
 
     places = layout.data.tobytes(), layout.pilots.tobytes(), layout.bundle.tobytes()
-    settings = (layout.num_streams, layout.shape, places, told, coded, estimator._settings)
+    settings = (layout.num_streams, layout.shape, places, told, coded, estimator.settings)
     compiled = jitted(estimate, *settings)
 
     def receive(y: tf.Tensor, no: tf.Tensor, sent: Precoded, draw: Draw, assumed: Any) -> tuple:
@@ -84,8 +84,7 @@ def bundled(
             return compiled(y, no, sent.gain, None)
         centres = layout.centres(np.arange(subcarriers), None, coherence)
         known = tf.gather(draw.h_hat[:, :, 0, 0], centres, axis=-1)
-        mmse = isinstance(precoder, CIMMSEPrecoder) or getattr(precoder, "method", "") == "rzf"
-        ridge = assumed * (layout.num_streams / precoder.power * mmse)
+        ridge = assumed * (layout.num_streams / precoder.power * precoder.regularized)
         gain = scaled(arriving_share(draw.h[:, :, 0, 0], known, ridge), sent.gain)
         return compiled(y, no, gain[:, :, None], None)
 

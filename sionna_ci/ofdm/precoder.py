@@ -7,10 +7,11 @@ import numpy as np
 import tensorflow as tf
 
 from .. import checks
-from ..precoders.base import Precoded, Precoder, amplitude, common_gain, scaled
+from ..precoders.base import Precoder
 from ..precoders.inputs import aligned, broadcast, complex_input, real_input
 from ..precoders.layer import SignalLayer
 from ..precoders.linear import LinearPrecoder
+from ..precoders.result import Precoded, amplitude, common_gain, scaled
 from ..solver.ops import keep
 from ..status import Status
 from .layout import Indices, Layout, padded_groups
@@ -114,7 +115,7 @@ class OFDMPrecoder(SignalLayer):
         known = self._known_at(self._layout.data, static)
         members, _, place = padded_groups(known)
         s = tf.gather(symbols, self._layout.data[members], axis=2)
-        result = self.precoder._at_unit_power(s, tf.gather(h, known[members[:, :1]], axis=2), no)
+        result = self.precoder.at_unit_power(s, tf.gather(h, known[members[:, :1]], axis=2), no)
         flat = [-1, self._layout.num_tx, members.size]
         return [
             tf.gather(tf.reshape(part, [*flat, *part.shape[4:]]), place, axis=2)
@@ -136,7 +137,7 @@ class OFDMPrecoder(SignalLayer):
 
         s = keep(used, of_owners(symbols, layout.pilots))
         h = keep(used[..., None], of_owners(h, self._known_at(layout.pilots, static)))
-        return list(self._pilot_precoder._at_unit_power(s, h, 0.0)[:4])
+        return list(self._pilot_precoder.at_unit_power(s, h, 0.0)[:4])
 
     def _on_grid(
         self, x: tf.Tensor, gain: tf.Tensor, status: tf.Tensor, iterations: tf.Tensor

@@ -1,44 +1,14 @@
 """The constructive-interference precoders."""
 
-from typing import Any, Self
-
 import keras
 
-from ..solver.backends import Backend
-from ..solver.task import Method
-from .base import Precoder
-from .layer import Modulation
-
-
-class ConstructivePrecoder(Precoder):
-    """The base of the precoders that know the constellation."""
-
-    def __init__(
-        self,
-        constellation_type: str | None = None,
-        num_bits_per_symbol: int | None = None,
-        constellation: Any = None,
-        power: float = 1.0,
-        normalization: str = "symbol",
-        precision: str | None = None,
-        *,
-        backend: Backend = "auto",
-        **kwargs: Any,
-    ) -> None:
-        super().__init__(power, normalization, precision, backend, **kwargs)
-        self._modulation = Modulation(constellation_type, num_bits_per_symbol, constellation)
-        self._regions = self._modulation.regions
-
-    def get_config(self) -> dict[str, Any]:
-        return {**super().get_config(), **self._modulation.get_config()}
-
-    @classmethod
-    def from_config(cls, config: dict[str, Any]) -> Self:
-        return cls(**Modulation.arguments(config))
+from .base import ConstellationPrecoder
+from .inputs import Problem
+from .result import Precoded
 
 
 @keras.saving.register_keras_serializable("sionna_ci")
-class CIPrecoder(ConstructivePrecoder):
+class CIPrecoder(ConstellationPrecoder):
     """Optimal constructive-interference precoding, for any number of users and antennas.
 
     Maximises the gain t subject to ``|x|^2 = power`` and ``h @ x = t * (s + push)``, where only
@@ -47,7 +17,8 @@ class CIPrecoder(ConstructivePrecoder):
 
     Args:
         constellation_type: "qam", "pam" or "psk".
-        num_bits_per_symbol: for example 4 for 16QAM.
+        num_bits_per_symbol: for example 4 for 16QAM, or a list with one entry for each user. The
+            arguments before and after it may be such lists too.
         constellation: instead of the two above, a Sionna ``Constellation`` whose points form a
             PSK, a rectangular QAM or a PAM.
         power: the total transmit power over all antennas.
@@ -67,8 +38,8 @@ class CIPrecoder(ConstructivePrecoder):
     (0.7071, 'OK')
     """
 
-    def _method(self, users: int, antennas: int) -> Method:
-        return "ci"
+    def solve(self, problem: Problem) -> Precoded:
+        return self.solve_qp("ci", problem)
 
 
 @keras.saving.register_keras_serializable("sionna_ci")
@@ -82,7 +53,7 @@ class NullSpaceCIPrecoder(CIPrecoder):
 
 
 @keras.saving.register_keras_serializable("sionna_ci")
-class ClosedFormCIPrecoder(ConstructivePrecoder):
+class ClosedFormCIPrecoder(ConstellationPrecoder):
     """One step from ZF: release the outer coordinate with the most negative multiplier.
 
     This is the paper's Section V-A. For K > Nt or a rank-deficient channel there is no ZF, and
@@ -90,12 +61,12 @@ class ClosedFormCIPrecoder(ConstructivePrecoder):
     ``FALLBACK``. The arguments are those of ``CIPrecoder``.
     """
 
-    def _method(self, users: int, antennas: int) -> Method:
-        return "ci-cf"
+    def solve(self, problem: Problem) -> Precoded:
+        return self.solve_qp("ci-cf", problem)
 
 
 @keras.saving.register_keras_serializable("sionna_ci")
-class CIMMSEPrecoder(ConstructivePrecoder):
+class CIMMSEPrecoder(ConstellationPrecoder):
     """CI that trades some interference for less noise, as RZF does (arXiv 2210.00167).
 
     Minimises ``|h @ x - (s + push)|^2 + eps * |x|^2`` with ``eps = K * no / power``, then scales
@@ -103,5 +74,7 @@ class CIMMSEPrecoder(ConstructivePrecoder):
     ``CIPrecoder``.
     """
 
-    def _method(self, users: int, antennas: int) -> Method:
-        return "ci-mmse"
+    needs_noise = regularized = True
+
+    def solve(self, problem: Problem) -> Precoded:
+        return self.solve_qp("ci-mmse", problem)

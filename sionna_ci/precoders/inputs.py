@@ -1,16 +1,52 @@
-"""Checks on s, h and no."""
+"""Checks on s, h, no and the weights."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import tensorflow as tf
 
+from ..names import MAX_ANTENNAS, MAX_USERS
+from ..solver.ops import keep
 from ..solver.task import LARGEST
 
-MAX_USERS = 256
-MAX_ANTENNAS = 2048
-
 Shape = tuple[int | None, ...]
+_LEAST_WEIGHT = 1e-100
+
+
+class Problem(NamedTuple):
+    """The arguments of a call, with their types and shapes checked, but not their values.
+
+    Attributes:
+        s: [..., K] complex.
+        h: [..., K, Nt] complex.
+        no: float64, with as many axes as ``leading``. A precoder gets it for a power of 1.
+        weights: [..., K] float64, or None.
+        leading: the shape to which the leading axes broadcast.
+    """
+
+    s: tf.Tensor
+    h: tf.Tensor
+    no: tf.Tensor
+    weights: tf.Tensor | None
+    leading: Shape
+
+    @property
+    def ridge(self) -> tf.Tensor:
+        """The noise of all served users, each divided by its squared weight."""
+        if self.weights is None:
+            return self.no * self.h.shape[-2]
+        served = self.weights > 0
+        shares = keep(served, tf.where(served, self.weights, tf.ones_like(self.weights)) ** -2)
+        return self.no * tf.reduce_sum(shares, -1)
+
+
+def checked_problem(s: Any, h: Any, no: Any, weights: Any, dtype: tf.DType) -> Problem:
+    """A precoder's arguments as tensors that fit each other."""
+    s, h = complex_input("s", s, dtype), complex_input("h", h, dtype)
+    if weights is not None:
+        weights = real_input("weights", weights)
+    leading = leading_shape(s.shape, h.shape, None if weights is None else weights.shape)
+    return Problem(s, h, aligned(real_input("no", no), leading), weights, leading)
 
 
 def complex_input(name: str, value: Any, dtype: tf.DType) -> tf.Tensor:
@@ -44,8 +80,8 @@ def broadcast(first: Shape, second: Shape) -> Shape | None:
         return None
 
 
-def leading_shape(s: Any, h: Any) -> Shape:
-    """The broadcast leading axes of s [..., K] and h [..., K, Nt], given their shapes."""
+def leading_shape(s: Any, h: Any, weights: Any = None) -> Shape:
+    """The broadcast leading axes of s, h and the weights, given their shapes."""
     if tf.TensorShape(s).rank is None or tf.TensorShape(h).rank is None:
         raise ValueError("The ranks of s and h must be known when the call is traced.")
     s, h = tuple(s), tuple(h)
@@ -69,7 +105,15 @@ def leading_shape(s: Any, h: Any) -> Shape:
             f"{seen}, whose leading axes do not broadcast. For L vectors on each channel, "
             "expected s [B, L, K] and h [B, 1, K, Nt]."
         )
-    return leading
+    if weights is None:
+        return leading
+    common = broadcast(leading, tuple(weights)[:-1])
+    if tuple(weights)[-1:] != s[-1:] or common is None:
+        raise ValueError(
+            f"weights has shape {list(weights)}, but expected [K] = [{s[-1]}] or a shape that "
+            f"broadcasts with [..., K] = {[*leading, s[-1]]}."
+        )
+    return common
 
 
 def aligned(no: tf.Tensor, leading: Shape, axes: str = "the leading axes") -> tf.Tensor:
@@ -86,16 +130,35 @@ def aligned(no: tf.Tensor, leading: Shape, axes: str = "the leading axes") -> tf
     return tf.reshape(no, tf.concat([tf.shape(no), tf.ones([rank], tf.int32)], 0)[:rank])
 
 
-def explain_invalid(s: tf.Tensor, h: tf.Tensor, no: tf.Tensor) -> ValueError:
-    """The error for eager inputs that got the status ``INVALID_INPUT``."""
-    for name, values in (("h", h.numpy()), ("s", s.numpy()), ("no", no.numpy())):
+def bad_value(problem: Problem) -> ValueError | None:
+    """The error for the first eager value that is not finite or is negative, if there is one."""
+    s, h, no = (part.numpy() for part in problem[:3])
+    weights = np.ones(1) if problem.weights is None else problem.weights.numpy()
+    served, no = weights != 0, no.reshape(()) if no.size == 1 else no
+    inputs = (
+        ("weights", weights),
+        ("h", np.where(served[..., None], h, 0)),
+        ("s", np.where(served, s, 0)),
+        ("no", no),
+    )
+    for name, values in inputs:
         bad = ~(np.abs(values).astype(float) < LARGEST / 2)
         if bad.any():
             place = np.argwhere(bad)[0].tolist() if bad.ndim else ""
             return ValueError(f"{name} must be finite, but {name}{place} is {values[bad].flat[0]}.")
-    if (no.numpy() < 0).any():
-        return ValueError(f"no is a variance and must not be negative, but has {no.numpy().min()}.")
-    return ValueError(
+    if (no < 0).any():
+        return ValueError(f"no is a variance and must not be negative, but has {no.min()}.")
+    if (served & (weights < _LEAST_WEIGHT)).any():
+        return ValueError(
+            f"weights must not be negative, and be 0 or at least {_LEAST_WEIGHT:g}, but one is "
+            f"{weights[served].min()}."
+        )
+    return None
+
+
+def explain_invalid(problem: Problem) -> ValueError:
+    """The error for eager inputs that got the status ``INVALID_INPUT``."""
+    return bad_value(problem) or ValueError(
         "s has symbols that are not on the precoder's constellation. Pass the mapper's output "
         "unscaled, and give the mapper and the precoder the same constellation."
     )

@@ -9,7 +9,6 @@ import tensorflow as tf
 from sionna.phy import config, dtypes
 
 from .. import checks
-from ..constellations import from_points, recognize, resolve
 
 
 class SignalLayer(keras.layers.Layer):
@@ -38,7 +37,9 @@ class SignalLayer(keras.layers.Layer):
         try:
             given = signature.bind(*args, **kwargs).arguments
         except TypeError as error:
-            usage = f"layer({', '.join(signature.parameters)})"
+            usage = (
+                f"layer({', '.join(name for name in signature.parameters if name != 'weights')})"
+            )
             raise TypeError(f"Call it as {usage}, with separate arguments: {error}.") from None
         # Keras refuses numbers by position, and would take a list for several inputs.
         first, second = (_tensor(name, given.pop(name)) for name in list(given)[:2])
@@ -68,29 +69,3 @@ def _number_or_tensor(name: str, value: Any) -> Any:
     if isinstance(value, list | tuple):
         value = np.asarray(value)
     return value if value is None or isinstance(value, int | float) else _tensor(name, value)
-
-
-class Modulation:
-    """A layer's constellation, as it was given and as the solver sees it."""
-
-    def __init__(
-        self, kind: str | None, num_bits_per_symbol: int | None, constellation: Any
-    ) -> None:
-        self.points = resolve(kind, num_bits_per_symbol, constellation)
-        self.regions = recognize(self.points)
-        self.num_bits_per_symbol = len(self.points).bit_length() - 1
-        self._kind = kind if constellation is None else None
-
-    def get_config(self) -> dict[str, Any]:
-        if self._kind is None:
-            return {"points": [self.points.real.tolist(), self.points.imag.tolist()]}
-        return {"constellation_type": self._kind, "num_bits_per_symbol": self.num_bits_per_symbol}
-
-    @staticmethod
-    def arguments(saved: dict[str, Any]) -> dict[str, Any]:
-        """A saved configuration with its points turned back into a constellation."""
-        saved = dict(saved)
-        if "points" in saved:
-            real, imag = np.array(saved.pop("points"))
-            saved["constellation"] = from_points(real + 1j * imag, "double")
-        return saved

@@ -6,8 +6,9 @@ import keras
 
 from .. import checks
 from ..solver.backends import Backend
-from ..solver.task import Method
 from .base import Precoder
+from .inputs import Problem
+from .result import Precoded
 
 
 @keras.saving.register_keras_serializable("sionna_ci")
@@ -39,16 +40,27 @@ class LinearPrecoder(Precoder):
         super().__init__(power, normalization, precision, backend, **kwargs)
         self.method = checks.one_of("method", method, ("zf", "rzf"))
 
-    def _method(self, users: int, antennas: int) -> Method:
-        if self.method == "rzf":
-            return "rzf"
-        if users > antennas:
+    @property
+    def regularized(self) -> bool:  # type: ignore[override]
+        return self.method == "rzf"
+
+    needs_noise = regularized  # type: ignore[assignment]
+
+    @property
+    def label(self) -> str:
+        return self.method.upper()
+
+    def check_size(self, users: int, antennas: int, served: int | None = None) -> None:
+        served = users if served is None else served
+        if self.method == "zf" and served > antennas:
             raise ValueError(
-                f"ZF cannot serve K = {users} users with Nt = {antennas} antennas. For K > Nt, use "
+                f"ZF cannot serve K = {served} users with Nt = {antennas} antennas. For K > Nt, use "
                 "CIPrecoder (ci), NullSpaceCIPrecoder, CIMMSEPrecoder (ci-mmse), "
                 "ClosedFormCIPrecoder (ci-cf) or LinearPrecoder('rzf')."
             )
-        return "zf"
+
+    def solve(self, problem: Problem) -> Precoded:
+        return self.solve_qp("rzf" if self.regularized else "zf", problem)
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), "method": self.method}

@@ -9,17 +9,10 @@ import tensorflow as tf
 from ..solver.backends import Backend, checked
 from ..solver.ops import keep
 from ..solver.task import Task
-from ..status import Status
-from .base import amplitude, scaled
-from .inputs import (
-    aligned,
-    broadcast,
-    complex_input,
-    explain_invalid,
-    leading_shape,
-    real_input,
-)
-from .layer import Modulation, SignalLayer, backend_config
+from .inputs import broadcast, checked_problem, explain_invalid, leading_shape, real_input
+from .layer import SignalLayer, backend_config
+from .modulation import Modulation
+from .result import amplitude, is_valid, scaled
 from .sharing import solve_broadcast
 
 
@@ -52,8 +45,8 @@ class PowerMinimizingPrecoder(SignalLayer):
 
     def __init__(
         self,
-        constellation_type: str | None = None,
-        num_bits_per_symbol: int | None = None,
+        constellation_type: Any = None,
+        num_bits_per_symbol: Any = None,
         constellation: Any = None,
         precision: str | None = None,
         *,
@@ -62,7 +55,7 @@ class PowerMinimizingPrecoder(SignalLayer):
     ) -> None:
         super().__init__(precision, **kwargs)
         self.backend = checked(backend)
-        self._modulation = Modulation(constellation_type, num_bits_per_symbol, constellation)
+        self.modulation = Modulation(constellation_type, num_bits_per_symbol, constellation)
 
     def call(self, s: Any, h: Any, no: Any, snr_db: Any) -> PowerMinimized:
         """Precode symbols for the channel ``y = h @ x``.
@@ -71,33 +64,31 @@ class PowerMinimizingPrecoder(SignalLayer):
             s: [..., K] complex.
             h: [..., K, Nt] complex.
             no: the complex noise variance, positive, aligned as in ``CIPrecoder``.
-            snr_db: the targets in dB: a number, [K], or [..., K].
+            snr_db: the targets in dB: a number, [K], or [..., K]. At -inf, a user is not served.
         """
-        s, h = complex_input("s", s, self.cdtype), complex_input("h", h, self.cdtype)
-        leading, users = leading_shape(s.shape, h.shape), h.shape[-2]
-        no, snr_db = real_input("no", no), real_input("snr_db", snr_db)
+        problem = checked_problem(s, h, no, None, self.cdtype)
+        s, h, no, _, leading = problem
+        snr_db, users = real_input("snr_db", snr_db), h.shape[-2]
         if snr_db.shape.rank > len(leading) + 1 or not broadcast(snr_db.shape, (*leading, users)):
             raise ValueError(
                 f"snr_db has shape {list(snr_db.shape)}, but expected a number, [K] = [{users}] "
                 f"or [..., K] = {[*leading, users]}."
             )
-        noise = aligned(no, leading)[..., None]
-        usable = (noise > 0) & tf.math.is_finite(noise) & tf.math.is_finite(snr_db)
-        wanted = tf.where(usable, noise, tf.ones_like(noise)) * 10 ** (keep(usable, snr_db) / 10)
-        gain = tf.sqrt(wanted / np.mean(np.abs(self._modulation.points) ** 2))
+        noise, served = no[..., None], tf.not_equal(snr_db, -np.inf)
+        usable = (noise > 0) & tf.math.is_finite(noise) & (snr_db < np.inf)
+        energy = [np.mean(np.abs(points) ** 2) for points in self.modulation.points_of(users)]
+        noise = tf.where(usable, noise, tf.ones_like(noise)) / np.array(energy)
+        gain = keep(served, tf.sqrt(noise * 10 ** (keep(usable & served, snr_db) / 10)))
         # A negative regulariser is how the solver hears that a vector is invalid.
         ridge = -tf.cast(~tf.reduce_all(usable, -1), tf.float64)
-        gain *= tf.ones([users], tf.float64)
-        task = Task(
-            "ci", (self._modulation.regions,) * users, users, h.shape[-1], self.cdtype, True
-        )
+        task = Task("ci", self.modulation.regions_of(users), users, h.shape[-1], self.cdtype, True)
         x, unit_gain, status, iterations, _ = solve_broadcast(task, self.backend, s, h, ridge, gain)
 
-        valid = tf.not_equal(status, int(Status.INVALID_INPUT))
+        valid = is_valid(status)
         if tf.executing_eagerly() and not tf.reduce_all(valid):
             if not tf.reduce_all(usable):
-                raise ValueError("no must be positive and finite, and snr_db finite.")
-            raise explain_invalid(s, h, no)
+                raise ValueError("no must be positive and finite, and snr_db finite or -inf.")
+            raise explain_invalid(problem._replace(weights=gain))
         size = amplitude(unit_gain)
         return PowerMinimized(
             scaled(x, size[..., None]),
@@ -118,7 +109,7 @@ class PowerMinimizingPrecoder(SignalLayer):
     def get_config(self) -> dict[str, Any]:
         return {
             **super().get_config(),
-            **self._modulation.get_config(),
+            **self.modulation.get_config(),
             **backend_config(self.backend),
         }
 

@@ -1,1 +1,5 @@
-"""What a user does with its samples: estimate gain and noise, and demap."""
+"""The receiver protocol: a precoder's ``reception`` picks the model that all blocks here use."""
+
+from .likelihood import options
+
+__all__ = ["options"]

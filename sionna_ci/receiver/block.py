@@ -30,7 +30,7 @@ class ReceiverBlock(Block):
         given = constellation[2]
         self._watched = None if given is None or tf.is_symbolic_tensor(given.points) else given
         self._model = PushModel(points, recognize(points), push_probability, push_mean)
-        self._settings = (points.tolist(), push_probability, push_mean, self.precision)
+        self.settings = (points.tolist(), push_probability, push_mean, self.precision)
 
     def _samples(self, y: Any, no: Any) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
         """y and no in one shape and within bounds, and which samples are usable.

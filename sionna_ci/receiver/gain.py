@@ -6,8 +6,8 @@ import numpy as np
 import tensorflow as tf
 
 from ..ofdm.layout import Layout, padded_groups
-from ..precoders.base import scaled
 from ..precoders.inputs import aligned, complex_input, real_input
+from ..precoders.result import scaled
 from ..solver.ops import keep
 from .block import ReceiverBlock
 from .likelihood import PUSH_MEAN, PUSH_PROBABILITY

@@ -6,7 +6,7 @@ moves by an exponentially distributed distance. Gaussian noise is added to that.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import tensorflow as tf
@@ -142,3 +142,8 @@ class PushModel:
 def _column(values: NDArray[np.float64], like: tf.Tensor) -> tf.Tensor:
     """Values [H] along a new first axis of ``like``."""
     return tf.constant(values.reshape(-1, *[1] * like.shape.rank), like.dtype)
+
+
+def options(reception: str) -> dict[str, Any]:
+    """The keywords of the receiver's blocks for a precoder with this ``reception``."""
+    return {"push_probability": PUSH_PROBABILITY * (reception == "pushed")}

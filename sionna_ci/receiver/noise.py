@@ -4,7 +4,7 @@ from typing import Any
 
 import tensorflow as tf
 
-from ..precoders.base import scaled
+from ..precoders.result import scaled
 from .block import ReceiverBlock
 from .likelihood import PUSH_MEAN, PUSH_PROBABILITY, PushModel
 

@@ -39,7 +39,7 @@ def drawable(text: str) -> str:
 def curve(named: dict[str, Any]) -> str:
     """The legend's entry for a precoder, a label, or both."""
     precoder = named.get("precoder", "")
-    words = [names.PRECODERS.get(precoder, precoder), setting_text(named.get("label", ""))]
+    words = [names.TITLES.get(precoder, precoder), setting_text(named.get("label", ""))]
     return ", ".join(drawable(word) for word in words if word) or "no label"
 
 
@@ -56,7 +56,7 @@ def title(panel: pd.DataFrame, settings: list[str]) -> str:
 
 def _phrase(name: str, text: str) -> str:
     if name == "precoder":
-        return names.PRECODERS.get(text, text)
+        return names.TITLES.get(text, text)
     if name == "chain":
         return _CHAINS.get(text, text)
     if name in ("modulation", "channel"):
