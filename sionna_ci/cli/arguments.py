@@ -5,6 +5,7 @@ from typing import NoReturn
 
 from .. import __version__, names
 from . import commands
+from .info import info
 from .values import choices, count, numbers
 
 
@@ -136,4 +137,6 @@ def parser() -> argparse.ArgumentParser:
     )
     again.add_argument("--x", help="the setting on the horizontal axis")
     again.add_argument("--out", metavar="FILE", help="default FOLDER/plot; written as PNG and PDF")
+
+    kinds.add_parser("info", help="versions, and the solver's backend").set_defaults(action=info)
     return parser

@@ -18,13 +18,18 @@ NAME = "study.json"
 Description = dict[str, Any]
 
 
-def describe(study: Study) -> Description:
-    """For a new folder."""
-    versions = {"python": platform.python_version(), "sionna-ci": __version__}
+def versions() -> dict[str, str]:
+    """Of Python and of those packages that a result depends on."""
+    found = {"python": platform.python_version(), "sionna-ci": __version__}
     for package in ("sionna", "sionna-no-rt", "tensorflow", "keras", "numpy", "scipy", "clarabel"):
         with contextlib.suppress(metadata.PackageNotFoundError):
-            versions[package] = metadata.version(package)
-    head = {"format_version": FORMAT_VERSION, "versions": versions, "metric": study.metric}
+            found[package] = metadata.version(package)
+    return found
+
+
+def describe(study: Study) -> Description:
+    """For a new folder."""
+    head = {"format_version": FORMAT_VERSION, "versions": versions(), "metric": study.metric}
     described = {**head, "study": identity(study)}
     return {**described, "batch_sizes": [group.batch_size for group in Plan(described).groups]}
 

@@ -1,13 +1,10 @@
 """One batch of a study, in whichever process it is sent to."""
 
-import contextlib
 import functools
 import inspect
 import json
 import os
-import sys
 import threading
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,34 +14,10 @@ from .files import READING_SETTINGS, Reading, read_for
 from .ledger import Record
 from .plan import Job, file_digest
 from .points import Point, is_coded, key
+from .startup import link_classes
 
 # Sionna's random generator and TensorFlow's eager switch belong to the whole process.
 _EXCLUSIVE = threading.Lock()
-
-
-@contextlib.contextmanager
-def _silenced() -> Iterator[None]:
-    """TensorFlow's native code greets on stderr before it reads its log level."""
-    sys.stderr.flush()
-    saved = os.dup(2)
-    try:
-        with open(os.devnull, "w") as nowhere:
-            os.dup2(nowhere.fileno(), 2)
-            yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
-
-
-@functools.cache
-def _links() -> dict[str, Any]:
-    with _silenced():
-        import tensorflow as tf
-
-        from .._api import FlatLink, NRLink
-
-        tf.config.list_logical_devices()
-    return {"flat": FlatLink, "nr": NRLink}
 
 
 @functools.lru_cache(maxsize=1)
@@ -75,7 +48,7 @@ def _link(settings: str, precoder: str, digest: str | None) -> Any:
         for name in ("channel_file", "channel_variable", "channel_axes"):
             options.pop(name, None)
     chain, users, antennas = (options.pop(name) for name in ("chain", "users", "antennas"))
-    kind = _links()[chain]
+    kind = link_classes()[chain]
     known = list(inspect.signature(kind.__init__).parameters)[4:]
     unknown = [name for name in options if name not in known]
     if unknown:
