@@ -4,13 +4,15 @@ from collections.abc import Callable
 
 import tensorflow as tf
 
-# A demapper holds a value for every sample, point and bit.
 _WHOLE, _PIECE = 2**26, 2**22
 
 
-def demapped(demapper: Callable, bits: int, y: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
-    """``demapper(y, no)`` for samples [B, K, n] of ``bits`` each, in pieces if they are many."""
-    (batch, users, count), cost = y.shape, bits * 2**bits
+def demapped(demapper: Callable, cost: int, bits: int, y: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
+    """``demapper(y, no)`` for samples [B, K, n] of ``bits`` each, in pieces if they are many.
+
+    ``cost`` is the number of values that the demapper holds for a sample.
+    """
+    batch, users, count = y.shape
     if (batch or 1) * users * count * cost <= _WHOLE:
         return demapper(y, no)
     size, width = tf.size(y), _PIECE // cost

@@ -9,12 +9,11 @@ from sionna.phy.utils import complex_normal
 
 from .. import checks, names
 from ..precoders.result import scaled
-from ..receiver.noise import NoiseEstimator
 from . import ldpc, limits
 from .base import Link
 from .fading import CSI_ERROR_DB, Knowledge, Rayleigh
 from .recorded import Recorded
-from .result import Draw
+from .result import Draw, Received
 from .settled import constructor
 
 # A shorter block has too few samples for an estimate of its own.
@@ -39,7 +38,8 @@ class FlatLink(Link):
             the precoder's, or 16QAM.
         block_size: symbol vectors per channel draw.
         coderate: None for no code. Then a batch item is one block.
-        codeword_symbols: the least symbols in a codeword, rounded up to whole blocks.
+        codeword_symbols: the least symbols in a codeword, rounded up to whole blocks. With blocks
+            of under 32 vectors, a trial of ``rate`` has as many; otherwise it is one block.
         channel: "rayleigh", an array [N, K, Nt] to draw from, or Sionna RT's ``paths.cir()``,
             which is taken at the carrier frequency.
         correlation: between neighbouring transmit antennas of the Rayleigh channel, in [0, 1).
@@ -72,7 +72,6 @@ class FlatLink(Link):
     ) -> None:
         super().__init__(precoder, num_users, num_antennas, precision)
         self._set_modulation(modulation, precoder)
-        self._equip(precoder)
         self._knowledge = Knowledge(
             names.canonical("csi of a flat link", csi, names.CSI[:2]), csi_error_db
         )
@@ -95,68 +94,65 @@ class FlatLink(Link):
             self._channel = Recorded(channel, shape, None, normalize, pool, self.precision)
 
         self._block_size = checks.integer("block_size", block_size, 1, limits.BLOCK_SIZE)
-        self._blocks, self._code = 1, None
-        self._bits = self._block_size * self.num_bits_per_symbol
+        least = checks.integer("codeword_symbols", codeword_symbols, 1, limits.CODEWORD_SYMBOLS)
+        whole = math.ceil(least / block_size) * self._block_size
+        self._span = self._block_size if block_size >= _ESTIMATION_BLOCK else whole
+        self._soft_symbols = self._soft_elements = self._span
+        self._symbols = self._block_size if coderate is None else whole
+        self._code, self._bits = None, self._symbols * self.num_bits_per_symbol
         if coderate is not None:
-            least = checks.integer("codeword_symbols", codeword_symbols, 1, limits.CODEWORD_SYMBOLS)
-            self._blocks = math.ceil(least / block_size)
-            length = self._blocks * self._bits
+            length = self._bits
             self._bits = math.ceil(checks.number("coderate", coderate, 0.2, 0.95) * length)
             self._code = _code(self._bits, length, self.precision)
-        vectors, users = self._blocks * self._block_size, self.num_users
-        self._throughput = users * self._bits / vectors
-        channels = self._blocks * max(users * self.num_antennas, self._channel.values)
-        signals = max(self.num_antennas, users * self.num_bits_per_symbol * (4 if coderate else 1))
-        self.max_batch_size = limits.largest_batch(
-            {
-                "codeword_symbols and the channel's size": channels,
-                "block_size and the channel's size": vectors * signals,
-            }
-        )
+        self._throughput = self.num_users * self._bits / self._symbols
+        self.max_batch_size = limits.largest_batch(self._needs(self._symbols, bool(coderate)))
+        self.max_soft_batch_size = limits.VALUES // max(self._needs(self._span, True).values())
+        self._equip(precoder)
+
+    def _needs(self, vectors: int, soft: bool) -> dict[str, int]:
+        channel = max(self.num_users * self.num_antennas, self._channel.values)
+        llrs = self.num_users * self.num_bits_per_symbol * (4 if soft else 1)
+        return {
+            "codeword_symbols and the channel's size": vectors // self._block_size * channel,
+            "block_size and the channel's size": vectors * max(self.num_antennas, llrs),
+        }
 
     def _equip(self, precoder: Any) -> None:
-        self._estimator = NoiseEstimator(**self._adopt(self._layer(precoder)))
+        self._adopt(self._layer(precoder))
 
-    def _draw(self, batch_size: Any) -> Draw:
+    def _draw(self, batch_size: Any, soft: bool) -> Draw:
+        blocks = (self._soft_symbols if soft else self._symbols) // self._block_size
         # The channel comes first, so that one seed gives the same one with any code.
-        h, old = self._channels(batch_size, self._blocks)
-        bits = self._source([batch_size, self.num_users, self._bits])
-        symbols = self._mapper(bits if self._code is None else self._code.encode(bits))
-        shape = [-1, self._blocks, 1, self.num_users, self.num_antennas]
+        h, old = self._channel(batch_size * blocks)
+        bits, symbols = self._payload(batch_size, soft)
+        shape = [-1, blocks, 1, self.num_users, self.num_antennas]
         h, h_hat = tf.reshape(h, shape), tf.reshape(self._knowledge(self._channel, h, old), shape)
         return Draw(
             bits, symbols, h, h_hat, complex_normal(tf.shape(symbols), precision=self.precision)
         )
 
-    def _transmit(self, draw: Draw, no: tf.Tensor) -> tuple[tf.Tensor, ...]:
-        length = self._blocks * self._block_size
+    def _transmit(self, draw: Draw, no: tf.Tensor, soft: bool) -> Received:
+        blocks = draw.h.shape[1]
+        length = blocks * self._block_size
         s = tf.linalg.matrix_transpose(draw.symbols)
-        s = tf.reshape(s, [-1, self._blocks, self._block_size, self.num_users])
+        s = tf.reshape(s, [-1, blocks, self._block_size, self.num_users])
         assumed = self._knowledge.assumed_noise(self._channel, draw.h, no, self._power)
         out = self.precoder(s, draw.h_hat, assumed)
         y = tf.reshape(self._apply(out.x, draw.h), [-1, length, self.num_users])
         y = tf.linalg.matrix_transpose(y) + scaled(draw.noise, tf.sqrt(no))
         inverse = tf.math.reciprocal_no_nan(tf.reshape(out.gain, [-1, 1, length]))
-        y = scaled(y, inverse)
-        if self._code is None:
-            bits_hat = self._sliced(y)
-        else:
+        if soft:
             no = tf.where(inverse > 0, no * inverse**2, tf.constant(math.inf, self.rdtype))
-            bits_hat = self._code.decode(self._demapped(y, no))
-        power = tf.reduce_sum(tf.abs(out.x) ** 2, [1, 2, 3]) / length
-        return (
-            bits_hat,
+        return Received(
+            tf.ensure_shape(scaled(y, inverse), [None, self.num_users, length]),
+            no,
             tf.reshape(out.status, [-1, length]),
             tf.reshape(out.iterations, [-1, length]),
-            power,
+            tf.reduce_sum(tf.abs(out.x) ** 2, [1, 2, 3]) / length,
         )
 
-    def _demapped(self, y: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
-        length = y.shape[-1]
-        group = self._block_size if self._block_size >= _ESTIMATION_BLOCK else length
-        y = tf.reshape(y, [-1, self.num_users, length // group, group])
-        llr = self._demapper(*self._estimator(y, tf.reshape(no, [-1, 1, length // group, group])))
-        return tf.reshape(llr, [-1, self.num_users, length * self.num_bits_per_symbol])
+    def _matrices(self, draw: Draw) -> tuple[tf.Tensor, Any]:
+        return draw.h[:, :, 0], 1 / draw.h.shape[1]
 
 
 def _code(k: int, n: int, precision: str) -> ldpc.Code:

@@ -18,7 +18,7 @@ from . import channels, limits, transceivers, transport, transport_size
 from .base import Link
 from .fading import CSI_DELAY, CSI_ERROR_DB, Knowledge
 from .grid import downlink_grid
-from .result import Draw
+from .result import Draw, Received
 from .settled import constructor
 from .tr38901 import Scene
 
@@ -149,24 +149,29 @@ class NRLink(Link):
             pool=checks.flag("user_pool", user_pool),
             topology=topology,
         )
-        width = max(self.num_antennas, users, bits * (4 if coderate else 1))
-        on_grid = users * width * math.prod(layout.shape)
-        self.max_batch_size = limits.largest_batch(
-            {
-                "the users, antennas, symbols and fft_size": on_grid,
-                "the users, antennas, paths, symbols and csi_delay": self._channel.values,
-            }
-        )
+        self.max_batch_size = limits.largest_batch(self._needs(bool(coderate)))
+        self.max_soft_batch_size = limits.VALUES // max(self._needs(True).values())
 
-        self._codec, self._bits = None, len(layout.data) * bits
+        self._soft_symbols = len(layout.data)
+        self._soft_elements = len(layout.data) + len(layout.pilots)
+        self._code, self._bits = None, len(layout.data) * bits
         if coderate is not None:
             blocks = transport.fitted(layout, bits, coderate, mcs_index, mcs_table)
-            self._codec = transport.codec(users, blocks, bits, self.precision)
-            self._bits = self._codec.size
-        self._throughput = users * self._bits / (len(layout.data) + len(layout.pilots))
+            self._code = transport.codec(users, blocks, bits, self.precision)
+            self._bits = self._code.size
+        self._throughput = users * self._bits / self._soft_elements
         self._grid_mapper = ResourceGridMapper(self.resource_grid, precision=self.precision)
         self._apply = ApplyOFDMChannel(precision=self.precision)
         self._equip(precoder)
+
+    def _needs(self, soft: bool) -> dict[str, int]:
+        llrs = self.num_bits_per_symbol * (4 if soft else 1)
+        on_grid = self.num_users * math.prod(self._layout.shape)
+        on_grid *= max(self.num_antennas, self.num_users, llrs)
+        return {
+            "the users, antennas, symbols and fft_size": on_grid,
+            "the users, antennas, paths, symbols and csi_delay": self._channel.values,
+        }
 
     def _equip(self, precoder: Any) -> None:
         layout, told = self._layout, self._told
@@ -179,12 +184,11 @@ class NRLink(Link):
                 layout, told, not self._scene.speed, self.precision
             )
         else:
-            layer, coded = self._layer(precoder), self._codec is not None
+            layer = self._layer(precoder)
             exact = self._knowledge.kind == "perfect"
             self._ends = transceivers.bundled(
-                layer, layout, self._coherence, told, exact, coded, **self._adopt(layer)
+                layer, layout, self._coherence, told, exact, **self._adopt(layer)
             )
-        self._soft = transceivers.soft(self._demapper, self.num_bits_per_symbol)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "pilots": self.resource_grid.pilot_pattern}
@@ -193,11 +197,10 @@ class NRLink(Link):
         super().__setstate__(state)
         self.resource_grid.pilot_pattern = state["pilots"]
 
-    def _draw(self, batch_size: Any) -> Draw:
+    def _draw(self, batch_size: Any, soft: bool) -> Draw:
         # The channel comes first, so that one seed gives the same one with any code.
-        h, old = self._channels(batch_size)
-        bits = self._source([batch_size, self.num_users, self._bits])
-        symbols = self._mapper(bits if self._codec is None else self._codec.encode(bits))
+        h, old = self._channel(batch_size)
+        bits, symbols = self._payload(batch_size, soft)
         spread = tf.zeros([self._layout.shape[1]], self.cdtype)
         known = self._knowledge(self._channel, h, old)
         h, h_hat = ((part + spread)[:, :, None, None] for part in (h, known))
@@ -206,7 +209,7 @@ class NRLink(Link):
         )
         return Draw(bits, symbols, h, h_hat, noise)
 
-    def _transmit(self, draw: Draw, no: tf.Tensor) -> tuple[tf.Tensor, ...]:
+    def _transmit(self, draw: Draw, no: tf.Tensor, soft: bool) -> Received:
         layout = self._layout
         layout.check_pilots()
         assumed = self._knowledge.assumed_noise(self._channel, draw.h[:, :, 0, 0], no, self._power)
@@ -215,17 +218,17 @@ class NRLink(Link):
         sent = self._ends.send(x_rg, draw.h_hat, assumed)
         y = self._apply(sent.x, draw.h) + scaled(draw.noise, tf.sqrt(no))
         y = tf.ensure_shape(y, [None, self.num_users, 1, *layout.shape])
-        x_hat, no_eff = self._ends.receive(y, no, sent, draw, assumed)
+        x_hat, no_eff = self._ends.receive(y, no, sent, draw, assumed, soft)
         x_hat = tf.ensure_shape(x_hat, [None, 1, self.num_users, len(layout.data)])
-        if self._codec is None:
-            bits_hat = self._sliced(x_hat[:, 0])
-        else:
-            bits_hat = self._codec.decode(self._soft(x_hat, no_eff))
         status, iterations = (
             tf.gather(tf.reshape(part, [-1, np.prod(layout.shape)]), layout.data, axis=1)
             for part in (sent.status, sent.iterations)
         )
-        power = tf.reduce_sum(tf.abs(sent.x) ** 2, [1, 2, 3, 4]) / (
-            len(layout.data) + len(layout.pilots)
-        )
-        return bits_hat, status, iterations, power
+        power = tf.reduce_sum(tf.abs(sent.x) ** 2, [1, 2, 3, 4]) / self._soft_elements
+        return Received(x_hat[:, 0], no_eff[:, 0] if soft else no, status, iterations, power)
+
+    def _matrices(self, draw: Draw) -> tuple[tf.Tensor, Any]:
+        count = math.prod(draw.h.shape[-2:])
+        h = tf.reshape(draw.h, [-1, self.num_users, self.num_antennas, count])
+        shares = np.bincount(self._layout.data % count, minlength=count) / self._soft_elements
+        return tf.transpose(h, [0, 3, 1, 2]), shares

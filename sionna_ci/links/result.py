@@ -25,6 +25,21 @@ class Draw(NamedTuple):
     noise: tf.Tensor
 
 
+class Received(NamedTuple):
+    """What the users have before they demap. The last three fields are those of ``LinkResult``.
+
+    Attributes:
+        samples: [B, K, n], divided by the gain.
+        no: [B, K or 1, n], their noise variance, where it was asked for.
+    """
+
+    samples: tf.Tensor
+    no: tf.Tensor
+    status: tf.Tensor
+    iterations: tf.Tensor
+    power: tf.Tensor
+
+
 class LinkResult(NamedTuple):
     """One simulated batch, with ``ber``, ``bler``, ``goodput`` and ``fallback_rate``.
 

@@ -13,12 +13,10 @@ from ..ofdm.layout import Layout
 from ..ofdm.precoder import OFDMPrecoder
 from ..precoders.base import Precoder
 from ..precoders.result import Precoded, scaled
-from ..receiver.demapper import CIDemapper
 from ..receiver.gain import GainEstimator
 from ..solver.ops import keep
 from ..status import Status
 from .compiling import jitted
-from .demapping import demapped
 from .result import Draw
 from .true_gain import arriving_share
 
@@ -28,21 +26,12 @@ class Transceiver(NamedTuple):
 
     Attributes:
         send: (x_rg, h_hat, the precoder's no) -> ``Precoded``.
-        receive: (y, no, the ``Precoded``, the ``Draw``, the precoder's no) -> symbols and their
-            noise variance, both [B, 1, K, n].
+        receive: (y, no, the ``Precoded``, the ``Draw``, the precoder's no, soft) -> symbols
+            and, if soft, their noise variance, both [B, 1, K, n].
     """
 
     send: Callable[..., Precoded]
     receive: Callable[..., tuple[tf.Tensor, tf.Tensor]]
-
-
-def soft(demapper: CIDemapper, bits: int) -> Callable[[tf.Tensor, tf.Tensor], tf.Tensor]:
-    """From what a transceiver receives to LLRs [B, K, n * bits]."""
-
-    def llrs(x_hat: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
-        return demapped(demapper, bits, x_hat[:, 0], no[:, 0])
-
-    return jitted(llrs, demapper.settings)
 
 
 def bundled(
@@ -51,7 +40,6 @@ def bundled(
     coherence: int,
     told: bool,
     exact: bool,
-    coded: bool,
     **model: Any,
 ) -> Transceiver:
     """``OFDMPrecoder`` and ``GainEstimator``, for users that are ``told`` the gain or not.
@@ -62,8 +50,8 @@ def bundled(
     send = OFDMPrecoder(precoder, *shared, layout.bundle_size, coherence_subcarriers=coherence)
     estimator = GainEstimator(*shared, bundle_size=layout.bundle_size, **model)
 
-    def estimate(y: tf.Tensor, no: tf.Tensor, gain: Any, pilots: Any) -> tuple:
-        if coded or not told:
+    def estimate(y: tf.Tensor, no: tf.Tensor, gain: Any, pilots: Any, soft: bool) -> tuple:
+        if soft or not told:
             return estimator.estimate(y, no, gain, pilots)[:2]
         # The paper's receiver: divide and slice.
         if gain.dtype.is_complex:
@@ -74,19 +62,19 @@ def bundled(
         return tf.gather(flat, layout.data, axis=-1), no
 
     places = layout.data.tobytes(), layout.pilots.tobytes(), layout.bundle.tobytes()
-    settings = (layout.num_streams, layout.shape, places, told, coded, estimator.settings)
+    settings = (layout.num_streams, layout.shape, places, told, estimator.settings)
     compiled = jitted(estimate, *settings)
 
-    def receive(y: tf.Tensor, no: tf.Tensor, sent: Precoded, draw: Draw, assumed: Any) -> tuple:
+    def receive(y: Any, no: Any, sent: Precoded, draw: Draw, assumed: Any, soft: bool) -> tuple:
         if not told:
-            return compiled(y, no, None, estimator.pilots())
+            return compiled(y, no, None, estimator.pilots(), True)
         if exact and coherence == 1:
-            return compiled(y, no, sent.gain, None)
+            return compiled(y, no, sent.gain, None, soft)
         centres = layout.centres(np.arange(subcarriers), None, coherence)
         known = tf.gather(draw.h_hat[:, :, 0, 0], centres, axis=-1)
         ridge = assumed * (layout.num_streams / precoder.power * precoder.regularized)
         gain = scaled(arriving_share(draw.h[:, :, 0, 0], known, ridge), sent.gain)
-        return compiled(y, no, gain[:, :, None], None)
+        return compiled(y, no, gain[:, :, None], None, soft)
 
     return Transceiver(send, receive)
 
@@ -116,7 +104,7 @@ def sionna_rzf(layout: Layout, told: bool, static: bool, precision: str) -> Tran
         status = keep(~valid, int(Status.INVALID_INPUT) * tf.ones_like(valid, tf.int32))
         return Precoded(keep(valid[:, :, None], x), None, status, tf.zeros_like(status))
 
-    def receive(y: tf.Tensor, no: tf.Tensor, _: Any, draw: Draw, assumed: tf.Tensor) -> tuple:
+    def receive(y: Any, no: Any, _: Any, draw: Draw, assumed: Any, soft: bool) -> tuple:
         if told:
             zeros = tf.zeros([layout.shape[0], layout.shape[1]], y.dtype)
             power = tf.ones_like(y[:, None, :, 0], no.dtype) / users

@@ -1,0 +1,65 @@
+"""From the samples of users with one constellation to decisions, LLRs and rates."""
+
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+from numpy.typing import NDArray
+from sionna.phy.mapping import Demapper
+
+from ..constellations import from_points
+from ..receiver.demapper import CIDemapper
+from ..receiver.noise import NoiseEstimator
+from . import information
+from .compiling import jitted
+from .demapping import demapped
+
+
+class Detector:
+    """Takes samples y [B, K, n] that were divided by the gain, and their noise variance.
+
+    Args:
+        points: the constellation.
+        options: the keywords of the receiver's blocks for the precoder in use.
+        span: how many samples share a ``NoiseEstimator``. None if the variance is estimated.
+        precision: the link's.
+    """
+
+    def __init__(
+        self,
+        points: NDArray[np.complex128],
+        options: dict[str, Any],
+        span: int | None,
+        precision: str,
+    ) -> None:
+        model = {"constellation": from_points(points, precision), "precision": precision}
+        self._span, self._bits = span, len(points).bit_length() - 1
+        self._cost = self._bits * len(points)
+        self._slicer = Demapper("maxlog", hard_out=True, **model)
+        self._estimator = NoiseEstimator(**model, **options)
+        self._demapper = CIDemapper("app", **model, **options)
+        self._quick = information.quick_demapper(points, precision, **options)
+        settings = (points.tolist(), options, span, precision)
+        # With a span, the eager estimator stays, whose errors name a sample that is not finite.
+        self.llrs = self._llrs if span else jitted(self._llrs, *settings)
+        self.information = jitted(self._information, *settings)
+
+    def sliced(self, y: tf.Tensor) -> tf.Tensor:
+        """The bits [B, K, n * bits] of the nearest points."""
+        return demapped(self._slicer, self._cost, self._bits, y, tf.ones([], y.dtype.real_dtype))
+
+    def _estimated(self, y: tf.Tensor, no: tf.Tensor) -> list[tf.Tensor]:
+        if self._span is None:
+            return [y, no]
+        _, users, length = y.shape
+        parts = (tf.reshape(v, [-1, v.shape[1], length // self._span, self._span]) for v in (y, no))
+        return [tf.reshape(part, [-1, users, length]) for part in self._estimator(*parts)]
+
+    def _llrs(self, y: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
+        """[B, K, n * bits]."""
+        return demapped(self._demapper, self._cost, self._bits, *self._estimated(y, no))
+
+    def _information(self, y: tf.Tensor, no: tf.Tensor, bits: tf.Tensor) -> tf.Tensor:
+        """[B, K], how many of the sent bits [B, K, n * bits] the LLRs carry."""
+        llr = demapped(*self._quick, self._bits, *self._estimated(y, no))
+        return information.bitwise(llr, bits)
