@@ -52,7 +52,7 @@ CHANNELS = (
 CSI = ("perfect", "noisy", "outdated")
 # The options that only one kind of channel knowledge reads.
 CSI_OPTIONS = {"csi_error_db": "noisy", "csi_delay": "outdated"}
-RECEIVERS = ("pilots", "true-gain")
+RECEIVERS = ("pilots", "true-gain", "element-gain")
 MOST_BITS = {"qam": 12, "pam": 6, "psk": 6}
 MAX_USERS, MAX_ANTENNAS = 256, 2048
 # What a study's point can set. A result table is read by these names, wherever they stand.

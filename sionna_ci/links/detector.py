@@ -7,6 +7,7 @@ import tensorflow as tf
 from numpy.typing import NDArray
 from sionna.phy.mapping import Demapper
 
+from .. import receiver
 from ..constellations import from_points
 from ..receiver.demapper import CIDemapper
 from ..receiver.noise import NoiseEstimator
@@ -34,6 +35,7 @@ class Detector:
     ) -> None:
         model = {"constellation": from_points(points, precision), "precision": precision}
         self._span, self._bits = span, len(points).bit_length() - 1
+        self._folded = points if options.get("folded") else None
         self._cost = self._bits * len(points)
         self._slicer = Demapper("maxlog", hard_out=True, **model)
         self._estimator = NoiseEstimator(**model, **options)
@@ -46,6 +48,8 @@ class Detector:
 
     def sliced(self, y: tf.Tensor) -> tf.Tensor:
         """The bits [B, K, n * bits] of the nearest points."""
+        if self._folded is not None:
+            y = receiver.fold(y, self._folded)
         return demapped(self._slicer, self._cost, self._bits, y, tf.ones([], y.dtype.real_dtype))
 
     def _estimated(self, y: tf.Tensor, no: tf.Tensor) -> list[tf.Tensor]:

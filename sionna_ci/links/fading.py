@@ -89,5 +89,5 @@ class Knowledge:
         return h + scaled(error, tf.reshape(source.level(h) ** 0.5, [-1, 1, 1, 1, 1]))
 
     def assumed_noise(self, source: Source, h: tf.Tensor, no: tf.Tensor, power: float) -> tf.Tensor:
-        """What a precoder takes for ``no``: the noise, and the leak through its error."""
+        """What a precoder takes for ``no``: the noise, and the leak of ``power`` by its error."""
         return no + power * self.variance * source.level(h) if self.variance else no

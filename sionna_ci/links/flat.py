@@ -1,6 +1,7 @@
 """The paper's flat-fading downlink."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import tensorflow as tf
@@ -12,6 +13,7 @@ from ..precoders.result import scaled
 from . import ldpc, limits
 from .base import Link
 from .fading import CSI_ERROR_DB, Knowledge, Rayleigh
+from .groups import Groups
 from .recorded import Recorded
 from .result import Draw, Received
 from .settled import constructor
@@ -30,12 +32,12 @@ class FlatLink(Link):
     ``link.max_batch_size`` is the largest batch that the link takes.
 
     Args:
-        precoder: a layer, or "zf", "rzf", "ci-cf", "ci", "ci-mmse" or "ci-opt" (eager only) for
-            one with power 1 and one gain per block.
+        precoder: a layer, or a name such as "zf", "rzf", "ci", "ci-mmse" or "thp" for one with
+            power 1 and one gain per block.
         num_users: K.
         num_antennas: Nt.
         modulation: a name such as "16qam" or "8psk", or a Sionna ``Constellation``. By default
-            the precoder's, or 16QAM.
+            the precoder's, or 16QAM. A list has one for each user.
         block_size: symbol vectors per channel draw.
         coderate: None for no code. Then a batch item is one block.
         codeword_symbols: the least symbols in a codeword, rounded up to whole blocks. With blocks
@@ -49,6 +51,10 @@ class FlatLink(Link):
             The precoder adds it to its ``no``.
         precision: "single", "double" or None for the precoder's or Sionna's.
         user_pool: for each trial, draw K different users from all receivers of the array.
+        path_loss_db: one for each user, on top of the channel. The SNR is that at 0 dB.
+        power_control: from 0, for about equal shares of the power, to 1, for equal gains. A user
+            whose amplitude the path loss scales by a gets the weight ``a ** (1 - power_control)``.
+        weights: a further factor on each user's gain. At 0, a user is not served.
     """
 
     @constructor
@@ -69,8 +75,12 @@ class FlatLink(Link):
         csi_error_db: float = CSI_ERROR_DB,
         precision: str | None = None,
         user_pool: bool = False,
+        path_loss_db: Sequence[float] | None = None,
+        power_control: float = 0.0,
+        weights: Sequence[float] | None = None,
     ) -> None:
-        super().__init__(precoder, num_users, num_antennas, precision)
+        cell = {"path_loss_db": path_loss_db, "power_control": power_control, "weights": weights}
+        super().__init__(precoder, num_users, num_antennas, precision, **cell)
         self._set_modulation(modulation, precoder)
         self._knowledge = Knowledge(
             names.canonical("csi of a flat link", csi, names.CSI[:2]), csi_error_db
@@ -97,15 +107,19 @@ class FlatLink(Link):
         least = checks.integer("codeword_symbols", codeword_symbols, 1, limits.CODEWORD_SYMBOLS)
         whole = math.ceil(least / block_size) * self._block_size
         self._span = self._block_size if block_size >= _ESTIMATION_BLOCK else whole
-        self._soft_symbols = self._soft_elements = self._span
-        self._symbols = self._block_size if coderate is None else whole
-        self._code, self._bits = None, self._symbols * self.num_bits_per_symbol
-        if coderate is not None:
-            length = self._bits
-            self._bits = math.ceil(checks.number("coderate", coderate, 0.2, 0.95) * length)
-            self._code = _code(self._bits, length, self.precision)
-        self._throughput = self.num_users * self._bits / self._symbols
-        self.max_batch_size = limits.largest_batch(self._needs(self._symbols, bool(coderate)))
+        self._soft_elements = self._span
+        self._elements = self._block_size if coderate is None else whole
+
+        def coding(users: int, bits: int, _: Any) -> tuple[int, ldpc.Code | None]:
+            length = self._elements * bits
+            if coderate is None:
+                return length, None
+            size = math.ceil(checks.number("coderate", coderate, 0.2, 0.95) * length)
+            return size, _code(size, length, self.precision)
+
+        points, served = self._modulations.points, self._cell.served
+        self._groups = Groups(points, [0] * len(points), served, coding, self._span, self.precision)
+        self.max_batch_size = limits.largest_batch(self._needs(self._elements, bool(coderate)))
         self.max_soft_batch_size = limits.VALUES // max(self._needs(self._span, True).values())
         self._equip(precoder)
 
@@ -118,15 +132,15 @@ class FlatLink(Link):
         }
 
     def _equip(self, precoder: Any) -> None:
-        self._adopt(self._layer(precoder))
+        self._adopt(self._layer(precoder), self._span)
 
     def _draw(self, batch_size: Any, soft: bool) -> Draw:
-        blocks = (self._soft_symbols if soft else self._symbols) // self._block_size
+        blocks = (self._soft_elements if soft else self._elements) // self._block_size
         # The channel comes first, so that one seed gives the same one with any code.
         h, old = self._channel(batch_size * blocks)
         bits, symbols = self._payload(batch_size, soft)
         shape = [-1, blocks, 1, self.num_users, self.num_antennas]
-        h, h_hat = tf.reshape(h, shape), tf.reshape(self._knowledge(self._channel, h, old), shape)
+        h, h_hat = (tf.reshape(part, shape) for part in self._known(h, old))
         return Draw(
             bits, symbols, h, h_hat, complex_normal(tf.shape(symbols), precision=self.precision)
         )
@@ -136,11 +150,13 @@ class FlatLink(Link):
         length = blocks * self._block_size
         s = tf.linalg.matrix_transpose(draw.symbols)
         s = tf.reshape(s, [-1, blocks, self._block_size, self.num_users])
-        assumed = self._knowledge.assumed_noise(self._channel, draw.h, no, self._power)
-        out = self.precoder(s, draw.h_hat, assumed)
+        weights = self._cell.weights
+        out = self.precoder(s, draw.h_hat, self._assumed(draw.h, no), weights=weights)
         y = tf.reshape(self._apply(out.x, draw.h), [-1, length, self.num_users])
         y = tf.linalg.matrix_transpose(y) + scaled(draw.noise, tf.sqrt(no))
         inverse = tf.math.reciprocal_no_nan(tf.reshape(out.gain, [-1, 1, length]))
+        if weights is not None:
+            inverse *= self._cell.inverse[:, None]
         if soft:
             no = tf.where(inverse > 0, no * inverse**2, tf.constant(math.inf, self.rdtype))
         return Received(

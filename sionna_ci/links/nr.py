@@ -1,5 +1,6 @@
 """The 5G-style downlink."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -14,10 +15,11 @@ from sionna.phy.utils import complex_normal
 from .. import checks, names
 from ..ofdm.layout import Layout
 from ..precoders.result import scaled
-from . import channels, limits, transceivers, transport, transport_size
+from . import channels, limits, transceivers, transport
 from .base import Link
 from .fading import CSI_DELAY, CSI_ERROR_DB, Knowledge
 from .grid import downlink_grid
+from .groups import Groups
 from .result import Draw, Received
 from .settled import constructor
 from .tr38901 import Scene
@@ -37,7 +39,8 @@ class NRLink(Link):
         num_users: K.
         num_antennas: Nt.
         modulation: as in ``FlatLink``. With ``mcs_index``, the MCS sets it.
-        mcs_index: a PDSCH MCS. Without it and ``coderate``, the link is uncoded.
+        mcs_index: a PDSCH MCS, or a list with one for each user. Without it and ``coderate``, the
+            link is uncoded.
         mcs_table: its table in TS 38.214, 1 to 4.
         coderate: a target code rate instead of an MCS, for any modulation.
         channel: "rayleigh" (flat), "tdl-a" to "tdl-e", "cdl-a" to "cdl-e", "umi", "uma", "rma",
@@ -54,7 +57,8 @@ class NRLink(Link):
         csi_error_db: as in ``FlatLink``.
         csi_delay: the age of outdated knowledge at the start of the slot, in seconds.
         receiver: "pilots", or "true-gain" for users that are told the gain that arrives. With
-            "sionna-rzf", those know their whole effective channel.
+            "sionna-rzf", those know their whole effective channel. With "element-gain", as in the
+            paper, each resource element has the full power and its own gain, which users are told.
         bundle_size: as in ``OFDMPrecoder``.
         coherence_subcarriers: as in ``OFDMPrecoder``. "sionna-rzf" precodes each by itself.
         num_ofdm_symbols: as in Sionna's ``ResourceGrid``, like the next four.
@@ -67,6 +71,9 @@ class NRLink(Link):
         user_pool: as in ``FlatLink``.
         topology: for UMi, UMa and RMa, by name or as your own model: a function of the batch size
             that returns the arguments of ``set_topology``. It is called for every batch.
+        path_loss_db: as in ``FlatLink``, like the next two.
+        power_control: "sionna-rzf" takes only 0.
+        weights: "sionna-rzf" takes none.
     """
 
     @constructor
@@ -77,7 +84,7 @@ class NRLink(Link):
         num_antennas: int,
         modulation: Any = None,
         *,
-        mcs_index: int | None = None,
+        mcs_index: int | Sequence[int] | None = None,
         mcs_table: int = 1,
         coderate: float | None = None,
         channel: Any = "tdl-a",
@@ -102,8 +109,12 @@ class NRLink(Link):
         precision: str | None = None,
         user_pool: bool = False,
         topology: Callable[[Any], Any] | None = None,
+        path_loss_db: Sequence[float] | None = None,
+        power_control: float = 0.0,
+        weights: Sequence[float] | None = None,
     ) -> None:
-        super().__init__(precoder, num_users, num_antennas, precision)
+        cell = {"path_loss_db": path_loss_db, "power_control": power_control, "weights": weights}
+        super().__init__(precoder, num_users, num_antennas, precision, **cell)
         self.resource_grid = downlink_grid(
             self.num_users,
             bundle_size,
@@ -117,16 +128,15 @@ class NRLink(Link):
         )
         streams = StreamManagement(np.ones([num_users, 1]), num_users)
         self._layout = layout = Layout(self.resource_grid, streams, bundle_size)
-        self._told = names.canonical("receiver", receiver, names.RECEIVERS) == "true-gain"
-        if not (self._told or layout.pilots.size):
-            raise ValueError("Without pilot_symbols, the receiver must be 'true-gain'.")
-        self._coherence = checks.integer("coherence_subcarriers", coherence_subcarriers)
-        if mcs_index is not None:
-            modulation, coderate = transport_size.from_mcs(
-                mcs_index, mcs_table, modulation, coderate
+        self._receiver = names.canonical("receiver", receiver, names.RECEIVERS)
+        if self._receiver == "pilots" and not layout.pilots.size:
+            raise ValueError(
+                "Without pilot_symbols, the receiver must be 'true-gain' or 'element-gain'."
             )
+        self._coherence = checks.integer("coherence_subcarriers", coherence_subcarriers)
+        users, self._mcs = self.num_users, copy.copy(mcs_index)
+        modulation, codes = transport.schemes(users, mcs_index, mcs_table, modulation, coderate)
         self._set_modulation(modulation, precoder)
-        users, bits = self.num_users, self.num_bits_per_symbol
 
         self._knowledge = Knowledge(csi, csi_error_db, csi_delay)
         self._scene = Scene(
@@ -149,17 +159,20 @@ class NRLink(Link):
             pool=checks.flag("user_pool", user_pool),
             topology=topology,
         )
-        self.max_batch_size = limits.largest_batch(self._needs(bool(coderate)))
+        self.max_batch_size = limits.largest_batch(self._needs(codes[0] is not None))
         self.max_soft_batch_size = limits.VALUES // max(self._needs(True).values())
 
-        self._soft_symbols = len(layout.data)
-        self._soft_elements = len(layout.data) + len(layout.pilots)
-        self._code, self._bits = None, len(layout.data) * bits
-        if coderate is not None:
-            blocks = transport.fitted(layout, bits, coderate, mcs_index, mcs_table)
-            self._code = transport.codec(users, blocks, bits, self.precision)
-            self._bits = self._code.size
-        self._throughput = users * self._bits / self._soft_elements
+        def coding(count: int, bits: int, code: tuple | None) -> tuple[int, Any]:
+            if code is None:
+                return len(layout.data) * bits, None
+            codec = transport.codec(
+                count, transport.fitted(layout, bits, *code), bits, self.precision
+            )
+            return codec.size, codec
+
+        points, served = self._modulations.points, self._cell.served
+        self._groups = Groups(points, codes, served, coding, len(layout.data), self.precision)
+        self._elements = self._soft_elements = len(layout.data) + len(layout.pilots)
         self._grid_mapper = ResourceGridMapper(self.resource_grid, precision=self.precision)
         self._apply = ApplyOFDMChannel(precision=self.precision)
         self._equip(precoder)
@@ -174,21 +187,22 @@ class NRLink(Link):
         }
 
     def _equip(self, precoder: Any) -> None:
-        layout, told = self._layout, self._told
+        shared = self._layout, self._receiver, self._cell
         if (
             isinstance(precoder, str)
             and names.canonical("precoder", precoder, names.PRECODERS) == "sionna-rzf"
         ):
-            self._adopt(None)
-            self._ends = transceivers.sionna_rzf(
-                layout, told, not self._scene.speed, self.precision
-            )
+            layer = None
+            ends = transceivers.sionna_rzf(*shared, not self._scene.speed, self.precision)
         else:
-            layer = self._layer(precoder)
-            exact = self._knowledge.kind == "perfect"
-            self._ends = transceivers.bundled(
-                layer, layout, self._coherence, told, exact, **self._adopt(layer)
-            )
+            layer, exact = self._layer(precoder), self._knowledge.kind == "perfect"
+            constellation = self._modulations.constellation(self.precision)
+            ends = transceivers.bundled(*shared, layer, self._coherence, exact, constellation)
+        self._adopt(layer)
+        self._ends = ends
+
+    def _resolved(self) -> dict[str, Any]:
+        return {**super()._resolved(), "mcs_index": self._mcs}
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "pilots": self.resource_grid.pilot_pattern}
@@ -202,8 +216,7 @@ class NRLink(Link):
         h, old = self._channel(batch_size)
         bits, symbols = self._payload(batch_size, soft)
         spread = tf.zeros([self._layout.shape[1]], self.cdtype)
-        known = self._knowledge(self._channel, h, old)
-        h, h_hat = ((part + spread)[:, :, None, None] for part in (h, known))
+        h, h_hat = ((part + spread)[:, :, None, None] for part in self._known(h, old))
         noise = complex_normal(
             [batch_size, self.num_users, 1, *self._layout.shape], precision=self.precision
         )
@@ -212,7 +225,7 @@ class NRLink(Link):
     def _transmit(self, draw: Draw, no: tf.Tensor, soft: bool) -> Received:
         layout = self._layout
         layout.check_pilots()
-        assumed = self._knowledge.assumed_noise(self._channel, draw.h[:, :, 0, 0], no, self._power)
+        assumed = self._assumed(self._cell.attenuated(draw.h[:, :, 0, 0], -1), no)
         x_rg = self._grid_mapper(draw.symbols[:, None])
         x_rg = tf.ensure_shape(x_rg, [None, 1, self.num_users, *layout.shape])
         sent = self._ends.send(x_rg, draw.h_hat, assumed)

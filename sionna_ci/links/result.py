@@ -6,6 +6,9 @@ import tensorflow as tf
 
 from ..status import Status
 
+# In the place of the bits that a user with a shorter block, or none, does not have.
+PADDING = -1
+
 
 class Draw(NamedTuple):
     """All that is random in a batch. Links that differ only in the precoder can share it.
@@ -45,10 +48,12 @@ class LinkResult(NamedTuple):
 
     A block is what one user gets in one batch item. Goodput counts the bits of error-free
     blocks per resource element, summed over the users, in bit/s/Hz without the cyclic prefix.
+    ``user_ber``, ``user_bler`` and ``user_goodput`` are the same [K] for each user. One who is
+    not served has a goodput of 0, and NaN for error rates; the totals leave it out.
 
     Attributes:
-        bits: [B, K, k], as sent.
-        bits_hat: [B, K, k], as received.
+        bits: [B, K, k], as sent. Blocks shorter than the longest are padded with -1.
+        bits_hat: [B, K, k], as received, and padded alike.
         status: [B, n], the precoder's, for each data vector.
         iterations: [B, n], the precoder's.
         power: [B], the measured mean transmit power per resource element.
@@ -64,20 +69,41 @@ class LinkResult(NamedTuple):
 
     @property
     def ber(self) -> tf.Tensor:
-        return _share(tf.not_equal(self.bits, self.bits_hat))
+        return _count(self._wrong, None) / _count(self._sent, None)
 
     @property
     def bler(self) -> tf.Tensor:
-        return _share(tf.reduce_any(tf.not_equal(self.bits, self.bits_hat), -1))
+        return _count(tf.reduce_any(self._wrong, -1), None) / _count(self._sent[..., 0], None)
 
     @property
     def goodput(self) -> tf.Tensor:
-        return self.throughput * (1 - self.bler)
+        return tf.reduce_sum(self.user_goodput)
+
+    @property
+    def user_ber(self) -> tf.Tensor:
+        return _count(self._wrong, [0, 2]) / _count(self._sent, [0, 2])
+
+    @property
+    def user_bler(self) -> tf.Tensor:
+        return _count(tf.reduce_any(self._wrong, -1), 0) / _count(self._sent[..., 0], 0)
+
+    @property
+    def user_goodput(self) -> tf.Tensor:
+        good = self._sent & ~tf.reduce_any(self._wrong, -1, keepdims=True)
+        return self.throughput * (_count(good, [0, 2]) / _count(self._sent, None))
 
     @property
     def fallback_rate(self) -> tf.Tensor:
-        return _share(tf.not_equal(self.status, int(Status.OK)))
+        return tf.reduce_mean(tf.cast(tf.not_equal(self.status, int(Status.OK)), tf.float64))
+
+    @property
+    def _sent(self) -> tf.Tensor:
+        return tf.not_equal(self.bits, PADDING)
+
+    @property
+    def _wrong(self) -> tf.Tensor:
+        return tf.not_equal(self.bits, self.bits_hat)
 
 
-def _share(flags: tf.Tensor) -> tf.Tensor:
-    return tf.reduce_mean(tf.cast(flags, tf.float64))
+def _count(flags: tf.Tensor, axis: int | list[int] | None) -> tf.Tensor:
+    return tf.reduce_sum(tf.cast(flags, tf.float64), axis)

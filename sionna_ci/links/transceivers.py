@@ -9,6 +9,7 @@ import numpy as np
 import tensorflow as tf
 from sionna.phy.ofdm import LMMSEEqualizer, LSChannelEstimator, RZFPrecodedChannel, RZFPrecoder
 
+from .. import receiver
 from ..ofdm.layout import Layout
 from ..ofdm.precoder import OFDMPrecoder
 from ..precoders.base import Precoder
@@ -16,6 +17,7 @@ from ..precoders.result import Precoded, scaled
 from ..receiver.gain import GainEstimator
 from ..solver.ops import keep
 from ..status import Status
+from .cell import Cell
 from .compiling import jitted
 from .result import Draw
 from .true_gain import arriving_share
@@ -35,20 +37,34 @@ class Transceiver(NamedTuple):
 
 
 def bundled(
-    precoder: Precoder,
     layout: Layout,
+    kind: str,
+    cell: Cell,
+    precoder: Precoder,
     coherence: int,
-    told: bool,
     exact: bool,
-    **model: Any,
+    constellation: Any,
 ) -> Transceiver:
-    """``OFDMPrecoder`` and ``GainEstimator``, for users that are ``told`` the gain or not.
+    """``OFDMPrecoder`` and ``GainEstimator``, for the ``kind`` of receiver in ``NRLink``.
 
     ``exact`` says that the transmitter knows the true channel.
     """
     shared, (symbols, subcarriers) = (layout.grid, layout.streams), layout.shape
-    send = OFDMPrecoder(precoder, *shared, layout.bundle_size, coherence_subcarriers=coherence)
-    estimator = GainEstimator(*shared, bundle_size=layout.bundle_size, **model)
+    told, sharing = kind != "pilots", "element" if kind == "element-gain" else "bundle"
+    on_grid = OFDMPrecoder(
+        precoder, *shared, layout.bundle_size, coherence_subcarriers=coherence, gain=sharing
+    )
+    estimator = GainEstimator(
+        *shared,
+        constellation=constellation,
+        bundle_size=layout.bundle_size,
+        precision=precoder.precision,
+        **receiver.options(precoder.reception),
+    )
+    weights = None if cell.weights is None else cell.weights[None, None, :, None]
+
+    def send(x_rg: tf.Tensor, h_hat: tf.Tensor, no: tf.Tensor) -> Precoded:
+        return on_grid(x_rg, h_hat, no, weights=weights)
 
     def estimate(y: tf.Tensor, no: tf.Tensor, gain: Any, pilots: Any, soft: bool) -> tuple:
         if soft or not told:
@@ -68,22 +84,37 @@ def bundled(
     def receive(y: Any, no: Any, sent: Precoded, draw: Draw, assumed: Any, soft: bool) -> tuple:
         if not told:
             return compiled(y, no, None, estimator.pilots(), True)
-        if exact and coherence == 1:
+        intended = exact and coherence == 1
+        if intended and cell.weights is None:
             return compiled(y, no, sent.gain, None, soft)
-        centres = layout.centres(np.arange(subcarriers), None, coherence)
-        known = tf.gather(draw.h_hat[:, :, 0, 0], centres, axis=-1)
-        ridge = assumed * (layout.num_streams / precoder.power * precoder.regularized)
-        gain = scaled(arriving_share(draw.h[:, :, 0, 0], known, ridge), sent.gain)
+        gain = sent.gain
+        if cell.weights is not None:
+            gain *= cell.weights[:, None, None]
+        if intended:
+            gain = tf.cast(gain, y.dtype)
+        else:
+            centres = layout.centres(np.arange(subcarriers), None, coherence)
+            rows = draw.h[:, :, 0, 0], tf.gather(draw.h_hat[:, :, 0, 0], centres, axis=-1)
+            h, known = (scaled(part, cell.inverse[:, None, None, None]) for part in rows)
+            ridge = assumed * float(np.sum(cell.inverse**2) / precoder.power * precoder.regularized)
+            gain = scaled(arriving_share(h, known, ridge), gain)
         return compiled(y, no, gain[:, :, None], None, soft)
 
     return Transceiver(send, receive)
 
 
-def sionna_rzf(layout: Layout, told: bool, static: bool, precision: str) -> Transceiver:
+def sionna_rzf(layout: Layout, kind: str, cell: Cell, static: bool, precision: str) -> Transceiver:
     """Sionna's RZF at a total power of 1, with its estimator and equaliser.
 
-    Users that are ``told`` know their true effective channel on every element.
+    "true-gain" users know their true effective channel on every element.
     """
+    if kind == "element-gain":
+        raise ValueError("sionna-rzf has no gain for each element. Use 'true-gain', or 'rzf'.")
+    if cell.steered:
+        raise ValueError(
+            "sionna-rzf gives every user the same power, so it takes no weights and no "
+            "power_control. Use 'rzf'."
+        )
     users, shared = layout.num_streams, (layout.grid, layout.streams)
     precoder = RZFPrecoder(*shared, precision=precision)
     equalizer = LMMSEEqualizer(*shared, precision=precision)
@@ -105,7 +136,7 @@ def sionna_rzf(layout: Layout, told: bool, static: bool, precision: str) -> Tran
         return Precoded(keep(valid[:, :, None], x), None, status, tf.zeros_like(status))
 
     def receive(y: Any, no: Any, _: Any, draw: Draw, assumed: Any, soft: bool) -> tuple:
-        if told:
+        if kind == "true-gain":
             zeros = tf.zeros([layout.shape[0], layout.shape[1]], y.dtype)
             power = tf.ones_like(y[:, None, :, 0], no.dtype) / users
             h = effective(draw.h + zeros, power, draw.h_hat + zeros, alpha(assumed))

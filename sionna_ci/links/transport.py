@@ -6,7 +6,7 @@ refuses low rates, and makes its scrambling sequence anew, bit by bit, in every 
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import tensorflow as tf
@@ -17,9 +17,18 @@ from sionna.phy.fec.crc import CRCEncoder
 from .. import checks
 from ..ofdm.layout import Layout
 from . import limits
+from .cell import is_list, per_user
 from .compiling import jitted
 from .ldpc import Code
-from .transport_size import HIGHEST_EFFECTIVE_RATE, Blocks, blocks, counted_elements, last_mcs, mcs
+from .transport_size import (
+    HIGHEST_EFFECTIVE_RATE,
+    Blocks,
+    blocks,
+    counted_elements,
+    from_mcs,
+    last_mcs,
+    mcs,
+)
 
 # Those of the lowest and the highest MCS.
 _LOWEST_RATE, _HIGHEST_RATE = 30 / 1024, 948 / 1024
@@ -31,6 +40,22 @@ class Codec(NamedTuple):
     size: int
     encode: Callable[[tf.Tensor], tf.Tensor]
     decode: Callable[[tf.Tensor], tf.Tensor]
+
+
+def schemes(
+    users: int, index: Any, table: int, modulation: Any, rate: float | None
+) -> tuple[Any, list[tuple | None]]:
+    """A link's ``modulation``, and for each user the last arguments of ``fitted``, or None."""
+    if index is None:
+        if rate is not None:
+            checks.number("coderate", rate)
+        return modulation, [None if rate is None else (rate, None, table)] * users
+    indices = per_user("mcs_index", index, users)
+    pairs = zip(indices, per_user("modulation", modulation, users), strict=True)
+    found = [from_mcs(each, table, given, rate) for each, given in pairs]
+    codes: list = [(own[1], int(each), table) for own, each in zip(found, indices, strict=True)]
+    listed = is_list(index) or is_list(modulation)
+    return [own[0] for own in found] if listed else found[0][0], codes
 
 
 def fitted(layout: Layout, bits: int, rate: float, index: int | None, table: int) -> Blocks:

@@ -1,0 +1,49 @@
+"""How a link reports invalid input, also under XLA, which cannot raise."""
+
+import warnings
+import weakref
+
+import tensorflow as tf
+
+from ..status import Status
+
+
+class Alarm:
+    """Stays raised until it is checked, and warns if its link is dropped before that.
+
+    Attributes:
+        label: of the precoder.
+    """
+
+    def __init__(self, link: object) -> None:
+        self.label, self._raised = "", tf.Variable(False, trainable=False)
+        weakref.finalize(link, self._warn)
+
+    @property
+    def _message(self) -> str:
+        return (
+            f"{self.label} got invalid input (a channel or noise variance that is not finite, or a "
+            "channel model that does not fit the link) or gave a signal that is not finite, so the "
+            "error rates of this link are void."
+        )
+
+    def watch(self, status: tf.Tensor) -> tf.Tensor:
+        """Whether it is raised after a batch with this status. Raises an error where it can."""
+        invalid = tf.reduce_any(tf.equal(status, int(Status.INVALID_INPUT)))
+        raised = self._raised.assign(self._raised | invalid)
+        if tf.executing_eagerly():
+            self.check()
+        elif tf.__internal__.get_enclosing_xla_context() is None:
+            tf.debugging.Assert(~invalid, [self._message])
+        return raised
+
+    def check(self) -> None:
+        if self._raised.numpy():
+            self._raised.assign(False)
+            raise ValueError(self._message)
+
+    def _warn(self) -> None:
+        # The garbage collector may call this in the middle of a trace.
+        with tf.init_scope():
+            if self._raised.numpy():
+                warnings.warn(self._message, RuntimeWarning, stacklevel=1)
