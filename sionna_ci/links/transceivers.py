@@ -9,16 +9,16 @@ import numpy as np
 import tensorflow as tf
 from sionna.phy.ofdm import LMMSEEqualizer, LSChannelEstimator, RZFPrecodedChannel, RZFPrecoder
 
+from .. import receiver
 from ..ofdm.layout import Layout
 from ..ofdm.precoder import OFDMPrecoder
-from ..precoders.base import Precoded, Precoder, scaled
-from ..precoders.ci import CIMMSEPrecoder
-from ..receiver.demapper import CIDemapper
+from ..precoders.base import Precoder
+from ..precoders.result import Precoded, scaled
 from ..receiver.gain import GainEstimator
 from ..solver.ops import keep
 from ..status import Status
+from .cell import Cell
 from .compiling import jitted
-from .demapping import demapped
 from .result import Draw
 from .true_gain import arriving_share
 
@@ -28,42 +28,46 @@ class Transceiver(NamedTuple):
 
     Attributes:
         send: (x_rg, h_hat, the precoder's no) -> ``Precoded``.
-        receive: (y, no, the ``Precoded``, the ``Draw``, the precoder's no) -> symbols and their
-            noise variance, both [B, 1, K, n].
+        receive: (y, no, the ``Precoded``, the ``Draw``, the precoder's no, soft) -> symbols
+            and, if soft, their noise variance, both [B, 1, K, n].
     """
 
     send: Callable[..., Precoded]
     receive: Callable[..., tuple[tf.Tensor, tf.Tensor]]
 
 
-def soft(demapper: CIDemapper, bits: int) -> Callable[[tf.Tensor, tf.Tensor], tf.Tensor]:
-    """From what a transceiver receives to LLRs [B, K, n * bits]."""
-
-    def llrs(x_hat: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
-        return demapped(demapper, bits, x_hat[:, 0], no[:, 0])
-
-    return jitted(llrs, demapper._settings)
-
-
 def bundled(
-    precoder: Precoder,
     layout: Layout,
+    kind: str,
+    cell: Cell,
+    precoder: Precoder,
     coherence: int,
-    told: bool,
     exact: bool,
-    coded: bool,
-    **model: Any,
+    constellation: Any,
 ) -> Transceiver:
-    """``OFDMPrecoder`` and ``GainEstimator``, for users that are ``told`` the gain or not.
+    """``OFDMPrecoder`` and ``GainEstimator``, for the ``kind`` of receiver in ``NRLink``.
 
     ``exact`` says that the transmitter knows the true channel.
     """
     shared, (symbols, subcarriers) = (layout.grid, layout.streams), layout.shape
-    send = OFDMPrecoder(precoder, *shared, layout.bundle_size, coherence_subcarriers=coherence)
-    estimator = GainEstimator(*shared, bundle_size=layout.bundle_size, **model)
+    told, sharing = kind != "pilots", "element" if kind == "element-gain" else "bundle"
+    on_grid = OFDMPrecoder(
+        precoder, *shared, layout.bundle_size, coherence_subcarriers=coherence, gain=sharing
+    )
+    estimator = GainEstimator(
+        *shared,
+        constellation=constellation,
+        bundle_size=layout.bundle_size,
+        precision=precoder.precision,
+        **receiver.options(precoder.reception),
+    )
+    weights = None if cell.weights is None else cell.weights[None, None, :, None]
 
-    def estimate(y: tf.Tensor, no: tf.Tensor, gain: Any, pilots: Any) -> tuple:
-        if coded or not told:
+    def send(x_rg: tf.Tensor, h_hat: tf.Tensor, no: tf.Tensor) -> Precoded:
+        return on_grid(x_rg, h_hat, no, weights=weights)
+
+    def estimate(y: tf.Tensor, no: tf.Tensor, gain: Any, pilots: Any, soft: bool) -> tuple:
+        if soft or not told:
             return estimator.estimate(y, no, gain, pilots)[:2]
         # The paper's receiver: divide and slice.
         if gain.dtype.is_complex:
@@ -74,29 +78,43 @@ def bundled(
         return tf.gather(flat, layout.data, axis=-1), no
 
     places = layout.data.tobytes(), layout.pilots.tobytes(), layout.bundle.tobytes()
-    settings = (layout.num_streams, layout.shape, places, told, coded, estimator._settings)
+    settings = (layout.num_streams, layout.shape, places, told, estimator.settings)
     compiled = jitted(estimate, *settings)
 
-    def receive(y: tf.Tensor, no: tf.Tensor, sent: Precoded, draw: Draw, assumed: Any) -> tuple:
+    def receive(y: Any, no: Any, sent: Precoded, draw: Draw, assumed: Any, soft: bool) -> tuple:
         if not told:
-            return compiled(y, no, None, estimator.pilots())
-        if exact and coherence == 1:
-            return compiled(y, no, sent.gain, None)
-        centres = layout.centres(np.arange(subcarriers), None, coherence)
-        known = tf.gather(draw.h_hat[:, :, 0, 0], centres, axis=-1)
-        mmse = isinstance(precoder, CIMMSEPrecoder) or getattr(precoder, "method", "") == "rzf"
-        ridge = assumed * (layout.num_streams / precoder.power * mmse)
-        gain = scaled(arriving_share(draw.h[:, :, 0, 0], known, ridge), sent.gain)
-        return compiled(y, no, gain[:, :, None], None)
+            return compiled(y, no, None, estimator.pilots(), True)
+        intended = exact and coherence == 1
+        if intended and cell.weights is None:
+            return compiled(y, no, sent.gain, None, soft)
+        gain = sent.gain
+        if cell.weights is not None:
+            gain *= cell.weights[:, None, None]
+        if intended:
+            gain = tf.cast(gain, y.dtype)
+        else:
+            centres = layout.centres(np.arange(subcarriers), None, coherence)
+            rows = draw.h[:, :, 0, 0], tf.gather(draw.h_hat[:, :, 0, 0], centres, axis=-1)
+            h, known = (scaled(part, cell.inverse[:, None, None, None]) for part in rows)
+            ridge = assumed * float(np.sum(cell.inverse**2) / precoder.power * precoder.regularized)
+            gain = scaled(arriving_share(h, known, ridge), gain)
+        return compiled(y, no, gain[:, :, None], None, soft)
 
     return Transceiver(send, receive)
 
 
-def sionna_rzf(layout: Layout, told: bool, static: bool, precision: str) -> Transceiver:
+def sionna_rzf(layout: Layout, kind: str, cell: Cell, static: bool, precision: str) -> Transceiver:
     """Sionna's RZF at a total power of 1, with its estimator and equaliser.
 
-    Users that are ``told`` know their true effective channel on every element.
+    "true-gain" users know their true effective channel on every element.
     """
+    if kind == "element-gain":
+        raise ValueError("sionna-rzf has no gain for each element. Use 'true-gain', or 'rzf'.")
+    if cell.steered:
+        raise ValueError(
+            "sionna-rzf gives every user the same power, so it takes no weights and no "
+            "power_control. Use 'rzf'."
+        )
     users, shared = layout.num_streams, (layout.grid, layout.streams)
     precoder = RZFPrecoder(*shared, precision=precision)
     equalizer = LMMSEEqualizer(*shared, precision=precision)
@@ -117,8 +135,8 @@ def sionna_rzf(layout: Layout, told: bool, static: bool, precision: str) -> Tran
         status = keep(~valid, int(Status.INVALID_INPUT) * tf.ones_like(valid, tf.int32))
         return Precoded(keep(valid[:, :, None], x), None, status, tf.zeros_like(status))
 
-    def receive(y: tf.Tensor, no: tf.Tensor, _: Any, draw: Draw, assumed: tf.Tensor) -> tuple:
-        if told:
+    def receive(y: Any, no: Any, _: Any, draw: Draw, assumed: Any, soft: bool) -> tuple:
+        if kind == "true-gain":
             zeros = tf.zeros([layout.shape[0], layout.shape[1]], y.dtype)
             power = tf.ones_like(y[:, None, :, 0], no.dtype) / users
             h = effective(draw.h + zeros, power, draw.h_hat + zeros, alpha(assumed))
