@@ -57,7 +57,7 @@ figures: $(READY)
 	$(if $(findstring --quick,$(FLAGS)),,$(BIN)/python tools/publish_figures.py)
 
 bench: $(READY)
-	$(BIN)/python benchmarks/speed.py $(FLAGS)
+	for name in speed slot limited; do $(BIN)/python benchmarks/$$name.py $(FLAGS) || exit; done
 
 notebooks: $(READY)
 	$(BIN)/python tools/run_notebooks.py

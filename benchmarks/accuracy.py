@@ -17,7 +17,15 @@ SIZES = [
     *[(12, 12, 60), (13, 12, 20), (15, 12, 10), (16, 64, 7), (32, 32, 2), (37, 32, 0.5)],
     (64, 64, 0.5),
 ]
-CONSTELLATIONS = [("qam", 2), ("qam", 4), ("qam", 6), ("qam", 8), ("psk", 3), ("psk", 4), ("pam", 2)]
+CONSTELLATIONS = [
+    ("qam", 2),
+    ("qam", 4),
+    ("qam", 6),
+    ("qam", 8),
+    ("psk", 3),
+    ("psk", 4),
+    ("pam", 2),
+]
 CHANNELS = {"Rayleigh": 0.45, "correlated": 0.2, "60 dB apart": 0.2, "near-singular": 0.1}
 CHANNELS["singular"] = 1 - sum(CHANNELS.values())
 SHARING = 4

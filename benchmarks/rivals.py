@@ -5,6 +5,8 @@ zeros where the problem is infeasible. All that can be batched in NumPy is, and 
 """
 
 from collections.abc import Callable
+from typing import Any
+from unittest import mock
 
 import cvxpy as cp
 import daqp
@@ -147,3 +149,23 @@ def formulations(users: int, antennas: int) -> dict[str, list[Rival]]:
         "nnls": [nnls_outer],
         "cvxpy": [cvxpy_clarabel],
     }
+
+
+def daqp_clock(run: Callable[[], Any]) -> float:
+    """The seconds that DAQP itself reports for the set-ups and solves of a run."""
+    reported, plain = [], daqp.solve
+
+    def noted(result: tuple) -> tuple:
+        reported.append(result[3]["solve_time"] + result[3]["setup_time"])
+        return result
+
+    class Model(daqp.Model):
+        def setup(self, *problem: np.ndarray) -> None:
+            reported.append(super().setup(*problem)[1])
+
+        def solve(self) -> tuple:
+            return noted(super().solve())
+
+    with mock.patch.multiple(daqp, Model=Model, solve=lambda *a, **k: noted(plain(*a, **k))):
+        run()
+    return sum(reported)

@@ -5,110 +5,146 @@ import json
 import os
 import subprocess
 import sys
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-SIZES = [(4, 4), (8, 8), (12, 12), (16, 16), (32, 32), (64, 64), (16, 64), (13, 12), (15, 12)]
+SIZES = [(4, 4), (8, 8), (12, 12), (13, 12), (15, 12), (16, 16), (16, 64), (32, 32), (64, 64)]
+MAIN_SIZES = [(12, 12), (15, 12), (32, 32)]
+LENGTHS = {1: "A new channel for each vector", 168: "168 vectors per channel"}
 SOLVERS = {
-    "ours": ("sionna_ci", "#0072B2", "o"),
-    "daqp": ("DAQP", "#E69F00", "^"),
-    "nnls": ("SciPy nnls", "#009E73", "D"),
-    "cvxpy": ("CVXPY + Clarabel", "#000000", "s"),
-    "sionna_rzf": ("Sionna RZF (not CI)", "#888888", "x"),
+    "ours": ("sionna_ci", "#0072B2", "o", "full"),
+    "tensorflow": ("its TensorFlow backend", "#0072B2", "o", "none"),
+    "daqp": ("DAQP", "#E69F00", "^", "full"),
+    "daqp_clock": ("DAQP by its own clock", "#E69F00", "^", "none"),
+    "nnls": ("SciPy nnls", "#009E73", "D", "full"),
+    "cvxpy": ("CVXPY + Clarabel", "#000000", "s", "full"),
+    "sionna_rzf": ("Sionna RZF (not CI)", "#888888", "x", "full"),
 }
+Job = tuple[str, dict]
 
 
-def measure(cores: int, jobs: list[tuple[str, dict[str, int]]]) -> list[dict[str, Any]]:
+def plan(quick: bool) -> dict[int, list[Job]]:
+    """The jobs for a process on one core, and for one on two."""
+    one: list[Job] = [("start", {}), ("scaling", {})]
+    two: list[Job] = []
+    for size in [(12, 12)] if quick else SIZES:
+        for length in LENGTHS:
+            shape = {"users": size[0], "antennas": size[1], "length": length}
+            main = size in MAIN_SIZES
+            extras = ["tensorflow", "closed_form"] if main and not quick else []
+            one.append(("case", {**shape, "bits": 4, "extras": extras}))
+            if extras:
+                one.append(("case", {**shape, "bits": 6, "extras": []}))
+            if main:
+                two.append(("cores", shape))
+    return {1: one, 2: two} if len(os.sched_getaffinity(0)) > 1 else {1: one}
+
+
+def measure(cores: int, settings: dict, jobs: list[Job]) -> Iterator[dict]:
     """Run jobs in a new process that is pinned to this many cores."""
     pinned = sorted(os.sched_getaffinity(0))[:cores]
     # A forced BLAS kernel would slow the rivals' NumPy.
     environment = {k: v for k, v in os.environ.items() if not k.startswith("OPENBLAS_")}
-    done = subprocess.run(
-        [sys.executable, Path(__file__).with_name("measure.py"), json.dumps(jobs)],
+    with subprocess.Popen(
+        [sys.executable, Path(__file__).with_name("measure.py"), json.dumps([settings, jobs])],
         preexec_fn=lambda: os.sched_setaffinity(0, pinned),
         env={**environment, "TF_CPP_MIN_LOG_LEVEL": "3"},
-        capture_output=True,
-        text=True,
-    )
-    if done.returncode:
-        raise SystemExit(done.stderr)
-    return [{"cores": cores, **json.loads(line)} for line in done.stdout.splitlines()]
+        stdout=subprocess.PIPE,
+    ) as process:
+        for number, line in enumerate(process.stdout or (), 1):
+            print(f"On {cores} core(s): {number} of {len(jobs)}", file=sys.stderr, flush=True)
+            yield json.loads(line)
+    if process.returncode:
+        raise SystemExit("A measurement failed.")
 
 
 def plot(cases: pd.DataFrame, path: Path) -> None:
-    figure = Figure((10, 4), layout="constrained")
-    chosen = cases.query("cores == 1 and bits == 4")
-    for axes, (length, part) in zip(
-        figure.subplots(1, 2, sharey=True), chosen.groupby("length"), strict=True
+    figure = Figure((10, 4.2), layout="constrained")
+    for axes, (length, title) in zip(
+        figure.subplots(1, 2, sharey=True), LENGTHS.items(), strict=True
     ):
-        sizes = [f"{row.users}x{row.antennas}" for row in part.itertuples()]
-        for name, (label, color, marker) in SOLVERS.items():
-            spread = [part[name] - part[f"{name}_q1"], part[f"{name}_q3"] - part[name]]
-            axes.errorbar(
-                sizes, part[name], spread, fmt=marker, color=color, label=label, fillstyle="none"
-            )
-        title = "A new channel for each vector" if length == 1 else f"{length} vectors per channel"
+        part = cases[cases.length == length]
+        for name, (label, color, marker, fill) in SOLVERS.items():
+            if name in part:
+                spread = [part[name] - part[f"{name}_q1"], part[f"{name}_q3"] - part[name]]
+                style = {"fmt": marker, "color": color, "label": label, "fillstyle": fill}
+                axes.errorbar(part.index, part[name], spread, **style)
         axes.set(yscale="log", title=title, xlabel="Users x antennas (16QAM, one core)")
         axes.tick_params("x", labelsize=8)
         axes.grid(color="0.88")
     figure.axes[0].set_ylabel("Microseconds per symbol vector")
-    figure.legend(
-        *axes.get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False
-    )
+    handles = axes.get_legend_handles_labels()
+    figure.legend(*handles, loc="outside upper center", ncols=4, frameon=False)
     figure.savefig(path, dpi=150)
+
+
+def number(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,g}"
+
+
+def tables(cases: pd.DataFrame, others: dict[str, pd.DataFrame]) -> Iterator[str]:
+    """The lines of the two tables in docs/performance.md."""
+
+    def pair(values: pd.Series, form: str = "") -> str:
+        return " / ".join(form.format(value) or number(value) for value in values)
+
+    yield "| KxNt | `CIPrecoder` | DAQP | `nnls` | Lead | DAQP's own clock | Share of peak |"
+    yield "|---" * 7 + "|"
+    for size, part in cases.groupby(level=0, sort=False):
+        cells = [size, *(pair(part[name]) for name in ("ours", "daqp", "nnls"))]
+        cells += [f"**{pair(part.speed_up, '{:.0f}x')}**", pair(part.daqp_clock)]
+        yield f"| {' | '.join(cells)} | {pair(part.share_of_peak, '{:.0%}')} |"
+
+    start, scaling = others["start"].iloc[0], others["scaling"].iloc[0]
+    facts = {
+        "First call after the import": f"{start.first_call_s:.2f} s",
+        "First call at each further size or shape": f"at most {cases.first_call_s.max():.2f} s",
+        "First gradient": f"{start.first_gradient_s:.1f} s",
+        "Fixed cost of an eager call": f"{start.small_call / 1000:.1f} ms",
+        "Ten times the batch": f"{10 * scaling.large / scaling.small:.1f} times as long",
+        "Memory that this batch adds": f"{scaling.added_mb:.0f} MB, "
+        f"for outputs of {scaling.outputs_mb:.0f} MB",
+    }
+    if "cores" in others:
+        for size, part in others["cores"].groupby(level=0, sort=False):
+            facts[f"Two cores against one, {size}"] = pair(part.speed_up, "{:.1f}x")
+    if "tensorflow" in cases:
+        for size, part in cases.dropna(subset="tensorflow").groupby(level=0, sort=False):
+            first = part.tensorflow_first_call_s.max()
+            facts[f"TensorFlow backend, {size}"] = (
+                f"{pair(part.tensorflow)} µs, after compiling for up to {first:.0f} s"
+            )
+    facts["Peak: `dgemm` on one core"] = f"{cases.dgemm_gflops.median():.0f} GFLOP/s"
+    yield from ("", "| | Measured |", "|---|---|")
+    yield from (f"| {name} | {value} |" for name, value in facts.items())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="12 x 12 with 16QAM on one core only")
-    parser.add_argument("--out", type=Path, default=Path("results/benchmark"))
+    parser.add_argument("--quick", action="store_true", help="12 x 12 only, to results/benchmark")
+    parser.add_argument("--cpu-time", action="store_true", help="for a busy machine; one core only")
+    parser.add_argument("--out", type=Path, help="instead of docs/figures/benchmark")
     options = parser.parse_args()
-    options.out.mkdir(parents=True, exist_ok=True)
+    out = options.out or Path("results" if options.quick else "docs/figures", "benchmark")
+    settings = {"rounds": 3 if options.quick else 7, "cpu_time": options.cpu_time}
+    rows: dict[str, list[dict]] = {}
+    for cores, jobs in plan(options.quick).items():
+        for row in measure(cores, settings, jobs) if cores == 1 or not options.cpu_time else ():
+            rows.setdefault(row.pop("kind"), []).append(row)
 
-    def cases_of(
-        sizes: list[tuple[int, int]], orders: list[int]
-    ) -> list[tuple[str, dict[str, int]]]:
-        return [
-            ("case", {"users": users, "antennas": antennas, "bits": bits, "length": length})
-            for users, antennas in sizes
-            for bits in orders
-            for length in (168, 1)
-        ]
-
-    processes = [(1, cases_of([(12, 12)], [4]))]
-    if not options.quick:
-        processes = [(1, cases_of([size], [4, 6])) for size in SIZES]
-        processes += [(2, cases_of([(12, 12), (13, 12)], [4]))]
-        processes += [(1, [("scaling", {})]), (2, [("scaling", {}), ("link", {})])]
-    rows: list[dict[str, Any]] = []
-    for number, (cores, jobs) in enumerate(processes, 1):
-        print(f"Process {number} of {len(processes)}", file=sys.stderr, flush=True)
-        rows += measure(cores, jobs)
-        for kind, part in pd.DataFrame(rows).groupby("kind"):
-            part = part.drop(columns="kind").dropna(axis=1, how="all")
-            part.to_csv(options.out / f"{kind}.csv", index=False, float_format="%.4g")
-
-    cases = pd.read_csv(options.out / "case.csv")
-    cases["speed_up"] = cases[["daqp", "nnls"]].min(axis=1) / cases["ours"]
-    shown = [
-        "cores",
-        "users",
-        "antennas",
-        "bits",
-        "length",
-        *SOLVERS,
-        "speed_up",
-        "first_call_s",
-        "peak_mb",
-    ]
-    print(f"Microseconds per vector\n{cases[shown].round(2).to_string(index=False)}")
-    for row in rows:
-        if row["kind"] != "case":
-            print(row)
-    plot(cases, options.out / "plot.png")
+    out.mkdir(parents=True, exist_ok=True)
+    frames = {kind: pd.DataFrame(part) for kind, part in rows.items()}
+    for kind, frame in frames.items():
+        frame.to_csv(out / f"{kind}.csv", index=False, float_format="%.4g")
+        if "users" in frame:
+            frame.index = [f"{row.users}x{row.antennas}" for row in frame.itertuples()]
+    cases = frames["case"].query("bits == 4")
+    plot(cases, out / "plot.png")
+    print("Microseconds per vector: a new channel for each / 168 per channel\n")
+    print("\n".join(tables(cases, frames)))
 
 
 if __name__ == "__main__":

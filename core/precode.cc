@@ -81,7 +81,7 @@ class Crew {
 }  // namespace
 
 Instructions widest_instructions() {
-#if defined(CI_EMULATE_WIDTHS)
+#ifdef CI_EMULATE_WIDTHS
   return Instructions::kAvx512;
 #elif defined(__x86_64__)
   if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) {

@@ -40,9 +40,8 @@ std::int64_t extent(const Input& buffer, std::size_t axis) {
 }
 
 int whole(double value, double most) {
-  if (!(value >= 0 && value <= most))
-    throw std::invalid_argument("A size or code is out of range.");
-  return static_cast<int>(value);
+  if (value >= 0 && value <= most) return static_cast<int>(value);
+  throw std::invalid_argument("A size or code is out of range.");
 }
 
 std::vector<ci::Region> read_regions(const Input& table, int users) {

@@ -7,7 +7,7 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
-from problems import QAM16, problem
+from problems import QAM16, is_outer, problem, real, received
 from sionna.phy.utils import sim_ber
 
 from sionna_ci import (
@@ -104,8 +104,13 @@ def test_largest_size_and_an_empty_batch_of_unknown_size():
     layer = CIPrecoder("qam", 4, precision="double", backend="native")
     s, h = problem(256, 2048, 1)
     out = layer(s, h)
-    assert out.status == Status.OK and out.gain > 1 / np.linalg.norm(np.linalg.pinv(h[0]) @ s[0]) - 1e-9
-    signature = [tf.TensorSpec([None, 2], tf.complex128), tf.TensorSpec([None, 2, 3], tf.complex128)]
+    assert out.status == Status.OK
+    push = real(received(out, h)[0] - s[0]) * np.sign(real(s[0]))
+    assert push.min() > -1e-9 and np.abs(push[~is_outer(s[0])]).max() < 1e-9
+    signature = [
+        tf.TensorSpec([None, 2], tf.complex128),
+        tf.TensorSpec([None, 2, 3], tf.complex128),
+    ]
     assert tf.function(layer, signature)(*problem(2, 3, 0)).x.shape == (0, 3)
 
 
@@ -133,7 +138,9 @@ def test_a_refused_core_falls_back_with_one_notice(without_core, cause):
     def refuse(*_):
         raise library.refusal("no interface") if cause == "no interface" else KeyError(cause)
 
-    without_core.setattr(*((library, "register") if cause == "no interface" else (call, "solve")), refuse)
+    without_core.setattr(
+        *((library, "register") if cause == "no interface" else (call, "solve")), refuse
+    )
     s, h = problem(2, 2)
     with pytest.warns(RuntimeWarning, match=f"slower TensorFlow backend.*refuses.*{cause}"):
         CIPrecoder("qam", 4)(s, h)
@@ -171,6 +178,7 @@ assert "sionna_ci" not in sys.modules
 def test_saved_models_run_without_the_package(tmp_path, monkeypatch):
     monkeypatch.delenv("SIONNA_CI_BACKEND", raising=False)
     s, h = (part.astype(np.complex64) for part in problem(2, 2))
+    h[0, 0] = 0
     signature = [tf.TensorSpec((None, *part.shape[1:]), part.dtype) for part in (s, h)]
 
     def module(layer):
@@ -179,8 +187,9 @@ def test_saved_models_run_without_the_package(tmp_path, monkeypatch):
         return result
 
     layer = CIPrecoder("qam", 4)
-    np.savez(tmp_path / "data.npz", s, h, layer(s, h).x)
-    tf.saved_model.save(module(layer), tmp_path / "module")
+    called = module(layer)
+    np.savez(tmp_path / "data.npz", s, h, called.precode(s, h))
+    tf.saved_model.save(called, tmp_path / "module")
     inputs = [keras.Input(part.shape[1:], dtype="complex64") for part in (s, h)]
     model = keras.Model(inputs, layer(*inputs).x)
     model([s, h])
@@ -188,9 +197,22 @@ def test_saved_models_run_without_the_package(tmp_path, monkeypatch):
     done = subprocess.run([sys.executable, "-c", ELSEWHERE], cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()[-2000:]
 
-    called = module(layer)
-    called.precode(s, h)
-    with pytest.raises(ValueError, match="traced with sionna_ci's native core"):
-        tf.saved_model.save(called, tmp_path / "called")
     with pytest.raises(RuntimeError, match="SavedModel must run without this package"):
         tf.saved_model.save(module(CIPrecoder("qam", 4, backend="native")), tmp_path / "pinned")
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("branched", [False, True])
+def test_a_concrete_function_with_the_core_is_not_saved(tmp_path, monkeypatch, branched):
+    monkeypatch.delenv("SIONNA_CI_BACKEND", raising=False)
+    layer = CIPrecoder("qam", 4, precision="double")
+
+    @tf.function(autograph=False)
+    def precode(s, h):
+        if branched:
+            return tf.cond(tf.abs(s[0, 0]) > 0, lambda: layer(s, h).x, lambda: s)
+        return layer(s, h).x
+
+    concrete = precode.get_concrete_function(*map(tf.constant, problem(2, 2)))
+    with pytest.raises(ValueError, match="traced with sionna_ci's native core"):
+        tf.saved_model.save(tf.Module(), tmp_path, signatures=concrete)

@@ -65,7 +65,7 @@ LAYERS = {
 @pytest.mark.parametrize(
     ("name", "users"), [(n, k) for n in LAYERS for k in (3, 5) if (n, k) != ("zf", 5)]
 )
-def test_precoders(name, users):
+def test_precoders(name, users, backend):
     s, h = problem(users, 4, 12)
     inputs = s.reshape(4, 3, users), h[:4, None], np.linspace(0.02, 0.1, 4)
     if name == "ci" and users == 5:
@@ -73,18 +73,18 @@ def test_precoders(name, users):
     check(lambda *args: score(LAYERS[name](*args)), *inputs)
 
 
-def test_least_squares_fallback():
+def test_least_squares_fallback(backend):
     check(lambda s, h: score(LAYERS["ci"](s, h)), *problem(6, 3, 8))
 
 
 @pytest.mark.parametrize("bits", [1, 3])
 @pytest.mark.parametrize("kind", [CIPrecoder, CIMMSEPrecoder])
-def test_psk(kind, bits):
+def test_psk(kind, bits, backend):
     s, h = problem(5, 4, 8, psk_constellation(bits, "double")().numpy())
     check(lambda *args: score(kind("psk", bits, **DOUBLE)(*args)), s, h, np.array(0.05))
 
 
-def test_power_minimisation():
+def test_power_minimisation(backend):
     layer = PowerMinimizingPrecoder("qam", 4, **DOUBLE)
     check(
         lambda *args: tf.reduce_sum(layer(*args).power),
@@ -95,7 +95,7 @@ def test_power_minimisation():
 
 
 @pytest.mark.parametrize("name", LAYERS)
-def test_finite_on_singular_channels(name):
+def test_finite_on_singular_channels(name, backend):
     s, h = problem(4, 8, 9)
     h[:3, 1], h[3:6, 1], h[6], s[0, 1] = h[:3, 0], 0, 0, s[0, 0]
     for no in (0.0, 0.1):

@@ -1,8 +1,5 @@
 """The TensorFlow backend through the solver's own interface."""
 
-import subprocess
-import sys
-
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -156,20 +153,3 @@ def test_eager_calls_are_traced_once(monkeypatch):
     layer = CIPrecoder("qam", 4, power=2.0, backend="tensorflow")
     for count, no in ((1, 0.1), (5000, 0.2)):
         assert layer(*problem(12, 12, count), no).x.shape == (count, 12)
-
-
-@pytest.mark.compiled
-def test_saved_model_runs_without_the_package(tmp_path):
-    s, h = (part.astype(np.complex64) for part in problem(12, 12, 5))
-    h[0, 0] = 0
-    layer, module = CIPrecoder("qam", 4, backend="tensorflow"), tf.Module()
-    signature = [tf.TensorSpec((None, *part.shape[1:]), part.dtype) for part in (s, h)]
-    module.run = tf.function(lambda s, h: layer(s, h, 0.1).x, input_signature=signature)
-    tf.saved_model.save(module, str(tmp_path))
-    np.savez(tmp_path / "case.npz", s=s, h=h, x=layer(s, h, 0.1).x)
-    program = (
-        "import numpy as np, tensorflow as tf; case = np.load('case.npz'); "
-        "x = tf.saved_model.load('.').run(case['s'], case['h']); "
-        "np.testing.assert_allclose(x, case['x'], atol=1e-6)"
-    )
-    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)

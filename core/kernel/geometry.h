@@ -147,6 +147,7 @@ class Geometry {
       const double x = entry(symbols.target.row(), i);
       const double y = entry(symbols.target.row(), i + 1);
       const double turns = (std::atan2(y, x) - ring.region.angle) / (2 * kPi);
+      // NOLINTNEXTLINE(bugprone-incorrect-roundings): the value is not negative.
       const auto sector = static_cast<int>((turns - std::floor(turns)) * order + 0.5) % order;
       const Direction point = ring.points[static_cast<std::size_t>(sector)];
       const double tolerance = kPointTolerance * ring.region.radius * ring.normal.x;

@@ -116,7 +116,7 @@ class Solver {
   }
 
   // The worst relative miss of a constraint. Also sets `missing_`.
-  double error(const Channel& channel, double ridge) const {
+  [[nodiscard]] double error(const Channel& channel, double ridge) const {
     channel.receive(signal.row(), missing_.row());
     // ZF takes any values, also zeros, so a miss counts against the largest of them.
     Pack largest{};

@@ -42,13 +42,21 @@ def _traced(task: Task, instructions: str) -> Callable[..., Result]:
 
 def solve(task: Task, inputs: Inputs, instructions: str | None = None) -> Result:
     """Precode a batch, by default with the widest vector instructions. No gradient passes."""
-    graph = tf.compat.v1.get_default_graph()
-    if not tf.executing_eagerly() and hasattr(graph, "mark_as_unsaveable"):
-        graph.mark_as_unsaveable(
-            "This function was traced with sionna_ci's native core, which a SavedModel cannot "
-            "hold. Save a function that has not been called yet, or use backend='tensorflow'."
-        )
+    if not tf.executing_eagerly():
+        _forbid_saving()
     return _traced(task, instructions or library.instructions())(*inputs)
+
+
+def _forbid_saving() -> None:
+    """Saving traces a ``tf.function`` anew, without the core, but keeps a concrete one as it is."""
+    graph = tf.compat.v1.get_default_graph()
+    # The bodies of loops and branches do not pass the mark on.
+    while hasattr(graph, "mark_as_unsaveable"):
+        graph.mark_as_unsaveable(
+            "This concrete function was traced with sionna_ci's native core, which a SavedModel "
+            "cannot hold. Save the tf.function itself, or use backend='tensorflow'."
+        )
+        graph = graph.outer_graph
 
 
 def threads() -> int:

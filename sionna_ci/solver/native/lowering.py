@@ -29,7 +29,8 @@ def _shape(name: str, spec: tf.TensorSpec, first: str) -> list[str]:
         part = f"{name}_{axis}"
         if size is None:
             lines += [
-                f"{part}n = stablehlo.get_dimension_size %a0, dim = {axis} : ({first}) -> tensor<i32>",
+                f"{part}n = stablehlo.get_dimension_size %a0, dim = {axis}",
+                f": ({first}) -> tensor<i32>",
                 f"{part} = stablehlo.reshape {part}n : (tensor<i32>) -> {_SIZE}",
             ]
         else:
@@ -48,7 +49,9 @@ def _module(
 ) -> str:
     given = {f"%a{i}": _type(spec) for i, spec in enumerate(arguments)}
     shapes = {f"%s{i}": f"tensor<{spec.shape.rank}xi32>" for i, spec in enumerate(results)}
-    lines = [line for i, spec in enumerate(results) for line in _shape(f"%s{i}", spec, given["%a0"])]
+    lines = [
+        line for i, spec in enumerate(results) for line in _shape(f"%s{i}", spec, given["%a0"])
+    ]
     operands, returned = given | shapes, ", ".join(map(_type, results))
     places = list(range(len(given), len(operands)))
     config = ", ".join(f"{name} = {value} : i32" for name, value in attributes.items())
