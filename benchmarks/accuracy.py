@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import sys
 from collections import Counter
 
 import certificates
@@ -91,6 +92,7 @@ def main() -> None:
                 counts.update(judge(layer, s, draw(rng, channel, size, users, antennas), points))
             labels = {"size": f"{users}x{antennas}", "points": f"{2**bits}{kind}"}
             rows.append({**labels, "channel": channel, **counts})
+            print(*rows[-1].values(), file=sys.stderr, flush=True)
     table = pd.DataFrame(rows)
     for column in ("size", "points", "channel"):
         print(table.groupby(column, sort=False).sum(numeric_only=True).to_string(), end="\n\n")

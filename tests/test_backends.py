@@ -55,6 +55,15 @@ def test_backends_agree(name, users, antennas):
     np.testing.assert_allclose(ours.gain, other.gain, rtol=1e-6)
 
 
+def test_nearly_equal_users_get_their_symbols_to_full_accuracy():
+    s, h = problem(4, 4, 3000)
+    h[:, 3] = h[:, 0] + h[:, 3] * np.logspace(-3.5, -2.5, 3000)[:, None]
+    out = CIPrecoder("qam", 4, precision="double", backend="native")(s, h)
+    push = real(received(out, h) - s) * np.sign(real(s))
+    miss = np.where(is_outer(s), -push, np.abs(push))
+    assert miss[out.status.numpy() == Status.OK].max() < 2e-8
+
+
 def core_inputs(users=9, antennas=7):
     task = Task("ci", (recognize(QAM16),) * users, users, antennas, tf.complex128)
     s, h = hard(users, antennas)

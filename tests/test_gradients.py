@@ -28,9 +28,9 @@ def gradients(loss, *inputs):
     return tape.gradient(value, inputs, unconnected_gradients="zero")
 
 
-def check(loss, *inputs, differentiate=gradients):
+def check(loss, *inputs, differentiate=gradients, step=1e-7):
     """Compare along one random direction in each input."""
-    rng, step = np.random.default_rng(5), 1e-7
+    rng = np.random.default_rng(5)
     found = differentiate(loss, *map(tf.constant, inputs))
     for i, value in enumerate(inputs):
         direction = (
@@ -65,7 +65,7 @@ LAYERS = {
 @pytest.mark.parametrize(
     ("name", "users"), [(n, k) for n in LAYERS for k in (3, 5) if (n, k) != ("zf", 5)]
 )
-def test_precoders(name, users, backend):
+def test_precoders(name, users):
     s, h = problem(users, 4, 12)
     inputs = s.reshape(4, 3, users), h[:4, None], np.linspace(0.02, 0.1, 4)
     if name == "ci" and users == 5:
@@ -74,7 +74,21 @@ def test_precoders(name, users, backend):
 
 
 def test_least_squares_fallback(backend):
-    check(lambda s, h: score(LAYERS["ci"](s, h)), *problem(6, 3, 8))
+    # The core's least squares has rounding errors of 1e-10, which a short step would magnify.
+    check(lambda s, h: score(LAYERS["ci"](s, h)), *problem(6, 3, 8), step=5e-5)
+
+
+def test_the_backends_give_the_same_gradients():
+    s, h = problem(5, 4, 12)
+    inputs = list(map(tf.constant, (s.reshape(4, 3, 5), h[:4, None], np.full(4, 0.05))))
+    ours, other = (
+        gradients(
+            lambda *args, b=b: score(CIPrecoder("qam", 4, backend=b, **DOUBLE)(*args)), *inputs
+        )
+        for b in ("native", "tensorflow")
+    )
+    for one, two in zip(ours, other, strict=True):
+        np.testing.assert_allclose(one, two, rtol=1e-6, atol=1e-9)
 
 
 @pytest.mark.parametrize("bits", [1, 3])

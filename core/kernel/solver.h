@@ -57,7 +57,7 @@ class Solver {
     }
     leave_frame(multipliers_);
     channel.send(multipliers_.row(), signal.row());
-    if (shared.regular && shared.growth * kRounding < accuracy_) return Status::kOk;
+    if (shared.regular && trusted(shared)) return Status::kOk;
     return error(channel, shared.ridge) < accuracy_ ? Status::kOk
                                                     : polish(channel, shared.ridge, depth);
   }
@@ -72,7 +72,7 @@ class Solver {
     if (tableau.floored) drop_unreachable(tableau, target);
     invert(tableau, target, multipliers_);
     channel.send(multipliers_.row(), signal.row());
-    if (!tableau.floored && tableau.growth * kRounding < accuracy_) return;
+    if (!tableau.floored && trusted(tableau)) return;
     channel.receive(signal.row(), missing_.row());
     for (int p = 0; p < shape_.packs; ++p) {
       missing_[p] = target[p] - missing_[p] - tableau.ridge * multipliers_[p];
@@ -92,6 +92,11 @@ class Solver {
   static constexpr double kRejectAbove = 1e-6;
   static constexpr int kRefinements = 3;
   static constexpr int kRestarts = 4;
+
+  // An explicit inverse is not backward stable: residuals can reach the square of its growth.
+  [[nodiscard]] CI_INLINE bool trusted(const Tableau& tableau) const {
+    return tableau.growth * tableau.growth * kRounding < accuracy_;
+  }
 
   CI_INLINE void aim(const Tableau& tableau, Depth depth) const {
     const Pack* rank = depth == Depth::kOptimal ? tableau.saving.row() : tableau.scale.row();

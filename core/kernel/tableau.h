@@ -94,7 +94,7 @@ struct Tableau {
   Vector saving;         // Ranks releases by the power that they save, which halves the rebindings.
   Vector floor;          // What the diagonal has beyond `ridge`, if `floored`.
   double ridge = 0;      // That of the problem which this tableau solves.
-  double growth = 0;     // The largest diagonal entry. Pivots lose no more digits than it has.
+  double growth = 0;     // The largest diagonal entry, which says how many digits pivots lose.
   int spare = 0;         // How many more coordinates the rank may allow to be bound.
   bool regular = false;  // Whether every constraint is bound.
   bool floored = false;
