@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import sys
 from collections import Counter
 
 import certificates
@@ -17,7 +18,15 @@ SIZES = [
     *[(12, 12, 60), (13, 12, 20), (15, 12, 10), (16, 64, 7), (32, 32, 2), (37, 32, 0.5)],
     (64, 64, 0.5),
 ]
-CONSTELLATIONS = [("qam", 2), ("qam", 4), ("qam", 6), ("qam", 8), ("psk", 3), ("psk", 4), ("pam", 2)]
+CONSTELLATIONS = [
+    ("qam", 2),
+    ("qam", 4),
+    ("qam", 6),
+    ("qam", 8),
+    ("psk", 3),
+    ("psk", 4),
+    ("pam", 2),
+]
 CHANNELS = {"Rayleigh": 0.45, "correlated": 0.2, "60 dB apart": 0.2, "near-singular": 0.1}
 CHANNELS["singular"] = 1 - sum(CHANNELS.values())
 SHARING = 4
@@ -83,6 +92,7 @@ def main() -> None:
                 counts.update(judge(layer, s, draw(rng, channel, size, users, antennas), points))
             labels = {"size": f"{users}x{antennas}", "points": f"{2**bits}{kind}"}
             rows.append({**labels, "channel": channel, **counts})
+            print(*rows[-1].values(), file=sys.stderr, flush=True)
     table = pd.DataFrame(rows)
     for column in ("size", "points", "channel"):
         print(table.groupby(column, sort=False).sum(numeric_only=True).to_string(), end="\n\n")

@@ -28,9 +28,9 @@ def gradients(loss, *inputs):
     return tape.gradient(value, inputs, unconnected_gradients="zero")
 
 
-def check(loss, *inputs, differentiate=gradients):
+def check(loss, *inputs, differentiate=gradients, step=1e-7):
     """Compare along one random direction in each input."""
-    rng, step = np.random.default_rng(5), 1e-7
+    rng = np.random.default_rng(5)
     found = differentiate(loss, *map(tf.constant, inputs))
     for i, value in enumerate(inputs):
         direction = (
@@ -73,18 +73,32 @@ def test_precoders(name, users):
     check(lambda *args: score(LAYERS[name](*args)), *inputs)
 
 
-def test_least_squares_fallback():
-    check(lambda s, h: score(LAYERS["ci"](s, h)), *problem(6, 3, 8))
+def test_least_squares_fallback(backend):
+    # The core's least squares has rounding errors of 1e-10, which a short step would magnify.
+    check(lambda s, h: score(LAYERS["ci"](s, h)), *problem(6, 3, 8), step=5e-5)
+
+
+def test_the_backends_give_the_same_gradients():
+    s, h = problem(5, 4, 12)
+    inputs = list(map(tf.constant, (s.reshape(4, 3, 5), h[:4, None], np.full(4, 0.05))))
+    ours, other = (
+        gradients(
+            lambda *args, b=b: score(CIPrecoder("qam", 4, backend=b, **DOUBLE)(*args)), *inputs
+        )
+        for b in ("native", "tensorflow")
+    )
+    for one, two in zip(ours, other, strict=True):
+        np.testing.assert_allclose(one, two, rtol=1e-6, atol=1e-9)
 
 
 @pytest.mark.parametrize("bits", [1, 3])
 @pytest.mark.parametrize("kind", [CIPrecoder, CIMMSEPrecoder])
-def test_psk(kind, bits):
+def test_psk(kind, bits, backend):
     s, h = problem(5, 4, 8, psk_constellation(bits, "double")().numpy())
     check(lambda *args: score(kind("psk", bits, **DOUBLE)(*args)), s, h, np.array(0.05))
 
 
-def test_power_minimisation():
+def test_power_minimisation(backend):
     layer = PowerMinimizingPrecoder("qam", 4, **DOUBLE)
     check(
         lambda *args: tf.reduce_sum(layer(*args).power),
@@ -95,7 +109,7 @@ def test_power_minimisation():
 
 
 @pytest.mark.parametrize("name", LAYERS)
-def test_finite_on_singular_channels(name):
+def test_finite_on_singular_channels(name, backend):
     s, h = problem(4, 8, 9)
     h[:3, 1], h[3:6, 1], h[6], s[0, 1] = h[:3, 0], 0, 0, s[0, 0]
     for no in (0.0, 0.1):
