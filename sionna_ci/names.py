@@ -32,13 +32,16 @@ TEXT_SETTINGS = (
     *("precoder", "label", "chain", "modulation", "channel", "csi", "receiver", "precision"),
     *("channel_file", "channel_variable", "channel_axes"),
 )
-SEQUENCE_SETTINGS = ("pilot_symbols", "num_guard_carriers")
+USER_SEQUENCES = ("path_loss_db", "weights")
+SEQUENCE_SETTINGS = ("pilot_symbols", "num_guard_carriers", *USER_SEQUENCES)
+# Those that may have an entry for each user.
+USER_SETTINGS = ("modulation", "mcs_index", *USER_SEQUENCES)
 FLAG_SETTINGS = ("normalize_channel", "path_loss", "dc_null", "user_pool")
 NUMBER_SETTINGS = (
     *("snr_db", "users", "antennas", "block_size", "coderate", "codeword_symbols"),
     *("mcs_index", "mcs_table", "correlation", "delay_spread", "speed", "carrier_frequency"),
     *("csi_error_db", "csi_delay", "bundle_size", "coherence_subcarriers", "num_ofdm_symbols"),
-    *("fft_size", "subcarrier_spacing"),
+    *("fft_size", "subcarrier_spacing", "power_control", "user"),
 )
 SETTINGS = (*TEXT_SETTINGS, *SEQUENCE_SETTINGS, *FLAG_SETTINGS, *NUMBER_SETTINGS)
 

@@ -6,12 +6,18 @@ from typing import NoReturn
 from .. import __version__, names
 from . import commands
 from .info import info
-from .values import choices, count, numbers
+from .values import choices, count, numbers, per_user, precoders
+
+_BEST_OF = "show the best users and modulation or MCS for each precoder and SNR"
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise ValueError(message)
+
+
+def _texts(text: str) -> list[str]:
+    return text.split(",")
 
 
 def _add_shared(parser: argparse.ArgumentParser) -> None:
@@ -24,8 +30,8 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     add("--antennas", type=whole, metavar="NT", help="required, unless --channel-axes tells")
     add(
         "--modulation",
-        type=lambda text: text.split(","),
-        help="qpsk, 16qam (default), 64qam, 8psk, ...",
+        type=_texts,
+        help="qpsk, 16qam (default), 64qam, 8psk, ..., or for each user as in qpsk+16qam",
     )
     add("--chain", type=choices(("flat", "nr")), help="flat (default), or nr for the 5G-style link")
     add(
@@ -59,7 +65,7 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     add(
         "--trials",
         type=count,
-        help="channel draws per point (default 10000 uncoded and flat, else 256)",
+        help="channel draws per point (default 10000 for uncoded flat error rates, else 256)",
     )
     add("--seed", type=count, default=1, help="default 1")
     add("--batch-size", type=count, help="trials that are saved together")
@@ -74,16 +80,9 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     add("--quiet", action="store_true", help="no progress bar")
 
 
-def parser() -> argparse.ArgumentParser:
-    """Each command sets ``action``, the function that takes its options."""
-    parser = _Parser(prog="sionna-ci", description="Constructive-interference precoding studies.")
-    parser.add_argument("--version", action="version", version=f"sionna-ci {__version__}")
-    kinds = parser.add_subparsers(dest="command", required=True)
+def _add_comparison(parser: argparse.ArgumentParser) -> None:
     whole, real = numbers(int), numbers(float)
-
-    ber = kinds.add_parser("ber", help="error rates of precoders", allow_abbrev=False)
-    _add_shared(ber)
-    add = ber.add_argument_group("error rates").add_argument
+    add = parser.add_argument_group("precoders and receivers").add_argument
     add(
         "--snr",
         dest="snr_db",
@@ -95,17 +94,18 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--precoders",
         dest="precoder",
-        type=choices(names.PRECODERS),
+        type=precoders,
         default="rzf,ci,ci-mmse",
         metavar="NAMES",
-        help=f"of {', '.join(names.PRECODERS)} (default rzf,ci,ci-mmse)",
+        help=f"of {', '.join(names.PRECODERS)}, or your own as file.py:function or "
+        "module:function (default rzf,ci,ci-mmse)",
     )
     add(
         "--mcs",
         dest="mcs_index",
-        type=whole,
+        type=per_user(int),
         metavar="INDEX",
-        help="nr: PDSCH MCS, which sets modulation and rate",
+        help="nr: PDSCH MCS, which sets modulation and rate; for each user as in 4+13",
     )
     add("--mcs-table", type=whole, help="nr: 1 (default) to 4")
     add("--coderate", type=real, help="LDPC rate instead of an MCS (default uncoded)")
@@ -118,9 +118,33 @@ def parser() -> argparse.ArgumentParser:
     )
     add("--csi-error-db", type=real, metavar="DB", help="if noisy (default -20)")
     add("--csi-delay", type=real, metavar="SECONDS", help="nr: if outdated (default 2e-3)")
-    add("--receiver", type=choices(names.RECEIVERS), help="nr: pilots (default) or true-gain")
-    add("--errors", type=count, help="stop a point after this many block errors")
+    add(
+        "--receiver",
+        type=choices(names.RECEIVERS),
+        help="nr: pilots (default), true-gain, or element-gain as in the paper",
+    )
     add("--reference-trials", type=count, help="a smaller budget for ci-opt")
+    add("--best-of", action="store_true", help=_BEST_OF)
+    add = parser.add_argument_group("users that differ (a value for each, as a+b+c)").add_argument
+    add("--path-loss-db", type=_texts, metavar="DB+DB", help="such as 0+10+20")
+    add("--weights", type=_texts, metavar="W+W", help="of the users' gains; 0 is not served")
+    add("--power-control", type=real, help="the share of the path loss to make up for, 0 to 1")
+
+
+def parser() -> argparse.ArgumentParser:
+    """Each command sets ``action``, the function that takes its options."""
+    parser = _Parser(prog="sionna-ci", description="Constructive-interference precoding studies.")
+    parser.add_argument("--version", action="version", version=f"sionna-ci {__version__}")
+    kinds = parser.add_subparsers(dest="command", required=True)
+
+    ber = kinds.add_parser("ber", help="error rates of precoders", allow_abbrev=False)
+    _add_shared(ber)
+    _add_comparison(ber)
+    ber.add_argument("--errors", type=count, help="stop a point after this many block errors")
+
+    rate = kinds.add_parser("rate", help="sum rates, without decoding", allow_abbrev=False)
+    _add_shared(rate)
+    _add_comparison(rate)
 
     feasibility = kinds.add_parser(
         "feasibility", help="how often CI can serve K > Nt users", allow_abbrev=False
@@ -133,9 +157,11 @@ def parser() -> argparse.ArgumentParser:
     again.set_defaults(action=commands.plot)
     again.add_argument("folder", help="a result folder, or a CSV file by itself")
     again.add_argument(
-        "--metric", type=str.lower, help="ber, ser, bler, goodput, feasible or iterations"
+        "--metric", type=str.lower, help="ber, ser, bler, goodput, rate, feasible or iterations"
     )
     again.add_argument("--x", help="the setting on the horizontal axis")
+    again.add_argument("--best-of", action="store_true", help=_BEST_OF)
+    again.add_argument("--per-user", action="store_true", help="each user by itself")
     again.add_argument("--out", metavar="FILE", help="default FOLDER/plot; written as PNG and PDF")
 
     kinds.add_parser("info", help="versions, and the solver's backend").set_defaults(action=info)

@@ -16,33 +16,54 @@ _FILE_FLAGS = {
 
 
 def simulate(options: dict[str, Any]) -> None:
-    """``ber`` and ``feasibility``."""
+    """``ber``, ``rate`` and ``feasibility``."""
     link = {name: value for name, value in options.items() if value is not None}
     command, out, quiet = (link.pop(name) for name in ("command", "out", "quiet"))
+    best = link.pop("best_of", False)
     how, budget = (
         {name: link.pop(name) for name in group if name in link}
         for group in (_RUN_OPTIONS, _STUDY_OPTIONS)
     )
     _check_together(link)
 
-    from ..study import Study, run, sweep, table
+    from ..study import Study, run, sweep
 
     if not {"users", "antennas"} <= set(link):
         link = {**_sizes_in_file(link), **link}
     coded = "mcs_index" in link or "coderate" in link
-    budget.setdefault("trials", 256 if coded or "nr" in link.get("chain", []) else 10_000)
-    metric = "feasible" if command == "feasibility" else "bler" if coded else "ber"
+    costly = coded or command == "rate" or "nr" in link.get("chain", [])
+    budget.setdefault("trials", 256 if costly else 10_000)
+    metric = {"feasibility": "feasible", "rate": "rate"}.get(command, "bler" if coded else "ber")
     link["snr_db"] = link.pop("snr_db")  # last, so that the rows of a curve stand together
     results = run(Study(sweep(**link), **budget, metric=metric), out, **how, progress=not quiet)
-    print(table(results, metric))
-    plots = ", plot.png and plot.pdf" * Path(out, "plot.png").exists()
-    print(f"Wrote results.csv{plots} to {out}")
+    _report(results, metric, Path(out), best)
+
+
+def _report(results: Any, metric: str, out: Path, best: bool) -> None:
+    from .. import study
+    from ..study.folder import BEST, USERS, write_table
+
+    print(study.table(results, metric))
+    if (out / USERS).exists() and metric in (each := study.load(out, per_user=True)):
+        print(f"\n{study.table(each, metric)}")
+    if best:
+        chosen = study.best_of(results)
+        print(f"\nBest of each precoder: {study.table(chosen)}")
+        write_table(
+            out / BEST, chosen.astype(object).where(chosen.notna(), None).to_dict("records")
+        )
+        study.plot(chosen, path=(out / BEST).with_suffix(""))
+    stems = ("results", "plot", "users", *["best_of"] * best)
+    files = [stem + end for stem in stems for end in (".csv", ".png", ".pdf")]
+    *most, last = [name for name in files if (out / name).exists()]
+    print(f"Wrote {', '.join(most)}{' and ' * bool(most)}{last} to {out}")
 
 
 def _check_together(link: dict[str, Any]) -> None:
     """Refuse flags that need another one, in the words of the command line."""
     for modulation in link.get("modulation", []):
-        names.parse_modulation(modulation)
+        for name in modulation.split("+"):
+            names.parse_modulation(name)
     for option, needed in names.CSI_OPTIONS.items():
         if option in link and needed not in link.get("csi", []):
             raise ValueError(f"--{option.replace('_', '-')} needs --csi {needed}.")
@@ -71,11 +92,17 @@ def _sizes_in_file(link: dict[str, Any]) -> dict[str, int]:
 def plot(options: dict[str, Any]) -> None:
     """``plot``."""
     from .. import study
-    from ..study.plots import file_stem
+    from ..study.plots import file_stem, overview
 
     source = Path(options["folder"])
-    beside = source.with_suffix("") if source.is_file() else source / "plot"
-    path = options["out"] or beside
-    study.plot(study.load(source), options["metric"], options["x"], path=path)
+    view = "best_of" if options["best_of"] else "users" if options["per_user"] else None
+    beside = f"{source.with_suffix('')}{f'_{view}' if view else ''}"
+    path = options["out"] or (beside if source.is_file() else source / (view or "plot"))
+    results, metric = study.load(source, per_user=options["per_user"]), options["metric"]
+    if options["best_of"]:
+        results = study.best_of(results, metric)
+    elif not (metric or options["x"]):
+        results, metric = overview(results)
+    study.plot(results, metric, options["x"], path=path)
     stem = file_stem(path)
     print(f"Wrote {stem}.png and {stem}.pdf")

@@ -54,6 +54,26 @@ def choices(known: Collection[str]) -> Callable[[str], list[str]]:
     return parse
 
 
+def precoders(text: str) -> list[str]:
+    """Built-in names, "file.py:function" and "module:function", joined by commas."""
+    given = text.split(",")
+    for name in given:
+        if name.endswith((".py", ":")):
+            example = f"{name.removesuffix(':')}:function"
+            raise argparse.ArgumentTypeError(f"name the function too, as in {example}")
+    return [name.strip() if ":" in name else choices(names.PRECODERS)(name)[0] for name in given]
+
+
+def per_user(kind: type) -> Callable[[str], list]:
+    """Like ``numbers``, but an item such as "4+13+20" has a value for each user, and stays text."""
+
+    def parse(text: str) -> list:
+        items = ([item] if "+" in item[1:] else numbers(kind)(item) for item in text.split(","))
+        return [value for values in items for value in values]
+
+    return parse
+
+
 def count(text: str) -> int:
     """A whole number, exactly, from "1000", "1_000" or "2.5e5"."""
     if re.fullmatch(r"\d[\d_]*((\.\d+)?e\+?\d{1,2})?", text.lower()):

@@ -1,5 +1,6 @@
 """Monte Carlo studies: sweeps, intervals, result folders and plots."""
 
+from .best import best_of
 from .constellation_plot import plot_regions
 from .files import read_channels
 from .loading import load
@@ -12,6 +13,7 @@ from .study import Study
 
 __all__ = [
     "Study",
+    "best_of",
     "load",
     "plot",
     "plot_regions",

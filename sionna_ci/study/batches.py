@@ -13,24 +13,26 @@ _USUAL_VECTORS, _USUAL_BYTES = 10_000, 2**30
 _PATHS, _RAYS = 24, 20
 
 
-def vectors_per_trial(link: Point) -> int:
+def vectors_per_trial(link: Point, rates: bool = False) -> int:
     """Roughly. The batches of format 1 follow from this, so it must not change."""
     if link["chain"] == "nr":
         return max(1, link.get("fft_size", 24) * link.get("num_ofdm_symbols", 14) * 13 // 14)
-    least = link.get("codeword_symbols", 256) if "coderate" in link else 1
+    least = link.get("codeword_symbols", 256) if rates or "coderate" in link else 1
     return max(1, least, link.get("block_size", 1))
 
 
 def _bits(link: Point) -> int:
     if "modulation" in link:
-        return names.parse_modulation(link["modulation"])[1]
+        given = link["modulation"]
+        each = given if isinstance(given, list) else [given]
+        return max(names.parse_modulation(name)[1] for name in each)
     return {2: 8, 4: 10}.get(link.get("mcs_table", 1), 6)
 
 
-def bytes_per_trial(link: Point) -> int:
+def bytes_per_trial(link: Point, rates: bool = False) -> int:
     """An estimate of the largest tensors: channels, their paths, the demapper and the decoder."""
     users, antennas, bits = link["users"], link["antennas"], _bits(link)
-    vectors = vectors_per_trial(link)
+    vectors = vectors_per_trial(link, rates)
     if link["chain"] == "flat":
         per_pair = 48 * math.ceil(vectors / link.get("block_size", 1)) + 16 * vectors
     else:
@@ -40,16 +42,16 @@ def bytes_per_trial(link: Point) -> int:
             steps = link.get("num_ofdm_symbols", 14) if link.get("speed") else 1
             rays = 1 if channel.startswith("cdl") else _RAYS
             per_pair += 16 * _PATHS * steps * (link.get("fft_size", 24) + 2 * rays)
-    per_symbol = 100 + 4 * 2**bits * (bits + 2) + 400 * bits * is_coded(link)
+    per_symbol = 100 + 4 * 2**bits * (bits + 2) + 400 * bits * (is_coded(link) and not rates)
     single = users * antennas * per_pair + vectors * (users * per_symbol + 64 * antennas)
     return single * (2 if link.get("precision") == "double" else 1)
 
 
-def default_size(link: Point, format_version: int) -> int:
+def default_size(link: Point, format_version: int, rates: bool) -> int:
     """Format 1 took no account of memory."""
-    size = _USUAL_VECTORS // vectors_per_trial(link)
+    size = _USUAL_VECTORS // vectors_per_trial(link, rates)
     if format_version > 1:
-        size = min(size, _USUAL_BYTES // bytes_per_trial(link))
+        size = min(size, _USUAL_BYTES // bytes_per_trial(link, rates))
     return max(1, size)
 
 
@@ -64,9 +66,9 @@ def _memory() -> int:
     return installed if allowed == resource.RLIM_INFINITY else min(installed, allowed)
 
 
-def check_memory(link: Point, size: int, here: bool) -> None:
+def check_memory(link: Point, size: int, here: bool, rates: bool) -> None:
     """Raise if a batch is past the limit or, if it is to run ``here``, past this machine."""
-    each, most = bytes_per_trial(link), limits.BATCH_BYTES
+    each, most = bytes_per_trial(link, rates), limits.BATCH_BYTES
     bound = "the limit is"
     if here and _memory() < most:
         most, bound = _memory(), "this process can have"

@@ -6,8 +6,10 @@ from typing import Any
 import pandas as pd
 
 from .. import names
+from .statistics import METRICS
 
 _SHORT = {"users": "K = ", "antennas": "$N_t$ = ", "mcs_index": "MCS ", "coderate": "rate "}
+_TITLE_LETTERS = 56
 _CHAINS = {"flat": "flat fading", "nr": "5G-style"}
 _CHANNELS = {"umi": "UMi", "uma": "UMa", "rma": "RMa", "rayleigh": "Rayleigh"}
 
@@ -43,6 +45,17 @@ def curve(named: dict[str, Any]) -> str:
     return ", ".join(drawable(word) for word in words if word) or "no label"
 
 
+def metric(name: str, results: pd.DataFrame) -> str:
+    """What the numbers are."""
+    return METRICS[name].replace("Sum rate", "Rate") if "user" in results else METRICS[name]
+
+
+def choice(row: dict[str, Any], settings: list[str]) -> list[str]:
+    """What the best-of view has chosen, in a few letters for each setting."""
+    given = {name: setting_text(row[name]) for name in settings if not pd.isna(row[name])}
+    return [_phrase(name, text).replace(" = ", "=") for name, text in given.items()]
+
+
 def title(panel: pd.DataFrame, settings: list[str]) -> str:
     """Those of the settings that all rows of a panel share."""
     words = []
@@ -51,7 +64,11 @@ def title(panel: pd.DataFrame, settings: list[str]) -> str:
         if panel[name].nunique(dropna=False) > 1 or pd.isna(value):
             continue
         words.append(_phrase(name, drawable(setting_text(value))))
-    return "\n".join(", ".join(words[i : i + 5]) for i in range(0, len(words), 5))
+    lines = words[:1]
+    for word in words[1:]:
+        fits = len(lines[-1]) + len(word) < _TITLE_LETTERS
+        lines[-1:] = [f"{lines[-1]}, {word}"] if fits else [lines[-1], word]
+    return "\n".join(lines)
 
 
 def _phrase(name: str, text: str) -> str:
@@ -59,7 +76,11 @@ def _phrase(name: str, text: str) -> str:
         return names.PRECODERS.get(text, text)
     if name == "chain":
         return _CHAINS.get(text, text)
-    if name in ("modulation", "channel"):
+    if name == "modulation":
+        return re.sub(r"\b4QAM", "QPSK", text.upper())
+    if name == "path_loss_db":
+        return f"path loss {text} dB"
+    if name == "channel":
         return _CHANNELS.get(text, text.upper())
     if name == "snr_db":
         return f"SNR {text} dB"

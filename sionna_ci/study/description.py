@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import __version__
 from .files import axes
-from .plan import FORMAT_VERSION, Plan, identity
+from .plan import FORMAT_VERSION, Functions, Plan, identity
 from .points import Point, key
 from .study import Study
 
@@ -27,10 +27,12 @@ def versions() -> dict[str, str]:
     return found
 
 
-def describe(study: Study) -> Description:
-    """For a new folder."""
+def describe(
+    study: Study, points: list[Point] | None = None, functions: Functions | None = None
+) -> Description:
+    """For a new folder. A study with users' precoders needs what ``custom.named`` gives."""
     head = {"format_version": FORMAT_VERSION, "versions": versions(), "metric": study.metric}
-    described = {**head, "study": identity(study)}
+    described = {**head, "study": identity(study, points or study.points, functions or {})}
     return {**described, "batch_sizes": [group.batch_size for group in Plan(described).groups]}
 
 
@@ -53,11 +55,19 @@ def stored(folder: Path) -> Description:
     return description
 
 
+def measured(description: Description) -> str:
+    """What kind of study it is."""
+    return "sum rates" if description["study"].get("rates") else "error rates"
+
+
 def differences(first: Description, second: Description) -> list[str]:
     """The settings in which two studies differ. Neither order nor spelling counts."""
     one, other = first["study"], second["study"]
-    budget = [name for name in other if name not in ("points", "channel_files")]
+    budget = [name for name in other if name not in ("points", "channel_files", "functions")]
     changed = [name for name in budget if one.get(name) != other[name]]
+    old, new = (each.get("functions", {}) for each in (one, other))
+    edited = [name for name in new if name in old and old[name]["sha256"] != new[name]["sha256"]]
+    changed += [f"the source of {name}" for name in edited]
     ours, theirs = (
         [_meaning(p, each["channel_files"]) for p in each["points"]] for each in (one, other)
     )

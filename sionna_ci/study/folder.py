@@ -12,7 +12,8 @@ from . import description, tables
 from .description import Description
 from .ledger import Ledger, Record
 
-JOURNAL, RESULTS, _LOCK = "batches.jsonl", "results.csv", ".lock"
+JOURNAL, _LOCK = "batches.jsonl", ".lock"
+RESULTS, USERS, BEST = "results.csv", "users.csv", "best_of.csv"
 
 
 def _replace(path: Path, text: str) -> None:
@@ -23,6 +24,11 @@ def _replace(path: Path, text: str) -> None:
         file.flush()
         os.fsync(file.fileno())
     draft.replace(path)
+
+
+def write_table(path: Path, rows: list[tables.Row]) -> None:
+    """Write rows of results as CSV."""
+    _replace(path, tables.csv_text(rows))
 
 
 def has_batches(path: Path) -> bool:
@@ -69,6 +75,11 @@ def in_force(path: Path, wanted: Description) -> Description:
     stored = description.stored(path)
     if not used:
         return wanted
+    if (held := description.measured(stored)) != description.measured(wanted):
+        raise ValueError(
+            f"{path} holds {held}, and this study measures {description.measured(wanted)}. "
+            "Choose another folder."
+        )
     if changed := description.differences(stored, wanted):
         rounded = stored["format_version"] == 1 and {"delay_spread", "csi_delay"} & set(changed)
         hint = " Its times may have been rounded to whole nanoseconds." * bool(rounded)
@@ -115,5 +126,6 @@ class Folder:
         self.ledger.add(records)
 
     def write_results(self) -> None:
-        if rows := self.ledger.rows():
-            _replace(self._path / RESULTS, tables.csv_text(rows))
+        for name in (RESULTS, USERS):
+            if rows := self.ledger.rows(per_user=name == USERS):
+                write_table(self._path / name, rows)

@@ -4,15 +4,36 @@ import math
 import os
 import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 from . import corrections
 from .plan import Job, Plan
 from .statistics import Tally, columns
 
-# One batch of one point, as the journal stores it: point, batch, tallies, throughput, energy and,
-# from format 2 on, the revision of `corrections`.
+# One batch of one point, as the journal stores it: point, batch, tallies, throughput and energy (a
+# rate study has neither). Format 2 adds the revision of `corrections`, and may have the tallies and
+# throughput of each of the users, with None for one who is not served.
 Record = dict[str, Any]
+
+
+@dataclass
+class Sums:
+    """What has been counted for a point or for one of its users."""
+
+    tallies: dict[str, Tally] = field(default_factory=dict)
+    throughput: float = 0.0
+    energy: float = 0.0
+
+    def add(self, record: Record) -> None:
+        for name, sums in record["tallies"].items():
+            self.tallies[name] = self.tallies.get(name, Tally()) + Tally(*sums)
+        if "rate" not in record["tallies"]:
+            self.throughput = record["throughput"]
+            self.energy += record.get("energy", 0.0)
+
+    def columns(self) -> dict[str, Any]:
+        return columns(self.tallies, self.throughput, self.energy)
 
 
 class Account:
@@ -22,8 +43,8 @@ class Account:
         self.batches, self._errors = batches, errors or math.inf
         self.counted = 0
         self.early: dict[int, Record] = {}
-        self.tallies: dict[str, Tally] = {}
-        self.throughput = self.energy = 0.0
+        self.total = Sums()
+        self.users: dict[int, Sums] = {}
         self.revision = corrections.REVISION
 
     @property
@@ -32,9 +53,8 @@ class Account:
 
     @property
     def finished(self) -> bool:
-        return (
-            self.counted >= self.batches or self.tallies.get("bler", Tally()).total >= self._errors
-        )
+        errors = self.total.tallies.get("bler", Tally()).total
+        return self.counted >= self.batches or errors >= self._errors
 
     def needs(self, batch: int) -> bool:
         return (
@@ -43,13 +63,14 @@ class Account:
 
     def add(self, record: Record) -> None:
         self.early[record["batch"]] = record
-        self.throughput = record["throughput"]
+        self.total.throughput = record.get("throughput", 0.0)
         self.revision = min(self.revision, record.get("revision", 0))
         while self.counted in self.early and not self.finished:
             record = self.early.pop(self.counted)
-            for name, sums in record["tallies"].items():
-                self.tallies[name] = self.tallies.get(name, Tally()) + Tally(*sums)
-            self.energy += record["energy"]
+            self.total.add(record)
+            for user, own in enumerate(record.get("users", ())):
+                if own:
+                    self.users.setdefault(user, Sums()).add(own)
             self.counted += 1
 
 
@@ -85,8 +106,8 @@ class Ledger:
         most = sum(account.counted if account.finished else account.batches for account in accounts)
         return sum(account.counted for account in accounts), most
 
-    def rows(self) -> list[dict[str, Any]]:
-        """A row for each point that has been simulated at all."""
+    def rows(self, per_user: bool = False) -> list[dict[str, Any]]:
+        """A row for each point that has been simulated at all, or for each of its users."""
         points = self.plan.points
         settings = dict.fromkeys(
             ["precoder", "snr_db", *(name for point in points for name in point)]
@@ -95,9 +116,12 @@ class Ledger:
         for number, account in sorted(self.accounts.items()):
             if account.counted:
                 point = {name: points[number].get(name) for name in settings}
-                power = account.energy / account.tallies["ber"].trials
-                measured = columns(account.tallies, account.throughput, power)
-                rows.append({**point, **measured, "finished": account.finished})
+                parts = (
+                    [{"user": user, **sums.columns()} for user, sums in account.users.items()]
+                    if per_user
+                    else [account.total.columns()]
+                )
+                rows += [{**point, **part, "finished": account.finished} for part in parts]
         return rows
 
     def warn_if_outdated(self, folder: os.PathLike) -> None:

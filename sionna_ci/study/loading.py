@@ -7,13 +7,13 @@ from pathlib import Path
 import pandas as pd
 
 from . import description, tables
-from .folder import JOURNAL, RESULTS, has_batches, replay
+from .folder import JOURNAL, RESULTS, USERS, has_batches, replay
 from .ledger import Ledger
 from .plan import Plan
 from .spreadsheet import read_results
 
 
-def load(folder: str | os.PathLike) -> pd.DataFrame:
+def load(folder: str | os.PathLike, *, per_user: bool = False) -> pd.DataFrame:
     """The results in a folder, a row for each point. ``attrs`` holds its ``study.json``.
 
     The numbers come from ``study.json`` and ``batches.jsonl``. Only without those is
@@ -22,12 +22,21 @@ def load(folder: str | os.PathLike) -> pd.DataFrame:
 
     Args:
         folder: a result folder, or a CSV file of results.
+        per_user: a row for each ``user`` who is served, counted from 0, as in ``users.csv``.
+            A study has them if its users differ.
     """
     path = Path(folder)
     if path.is_file():
-        if path.name not in (RESULTS, JOURNAL, description.NAME):
-            return read_results(path)
-        path = path.parent
+        if path.name not in (RESULTS, USERS, JOURNAL, description.NAME):
+            results = read_results(path)
+            if per_user and "user" not in results:
+                raise ValueError(f"{path} has no column user.")
+            return results
+        path, per_user = path.parent, per_user or path.name == USERS
+    if per_user and not (has_batches(path) and (path / description.NAME).exists()):
+        if not (path / USERS).exists():
+            raise ValueError(f"{path} has no results for each user.")
+        return read_results(path / USERS)
     if not (path / description.NAME).exists() and (path / RESULTS).exists():
         return read_results(path / RESULTS)
     stored = description.stored(path)
@@ -35,7 +44,9 @@ def load(folder: str | os.PathLike) -> pd.DataFrame:
         ledger = Ledger(Plan(stored))
         replay(path, ledger)
         ledger.warn_if_outdated(path)
-        results = tables.frame(ledger.rows())
+        results = tables.frame(ledger.rows(per_user))
+        if per_user and results.empty:
+            raise ValueError(f"{path} has no results for each user, since its users do not differ.")
     elif (path / RESULTS).exists():
         results, points = read_results(path / RESULTS), len(stored["study"]["points"])
         if len(results) != points:

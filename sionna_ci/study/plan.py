@@ -7,16 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from . import batches
+from . import batches, compiling, users
+from .custom import Function
 from .files.arrays import check_readable
-from .points import Point, is_coded, key, link_of
+from .points import Point, distinct, key, link_of
 from .study import Study
 
 FORMAT_VERSION = 2
+Functions = dict[str, Function]
 _BUDGET = ("trials", "errors", "seed", "batch_size", "reference_trials")
-# Compiling a precoder takes about as long as this many vectors take without compilation.
-_WORTH_COMPILING = 100_000
-_DECODING_EFFORT = 4
 
 
 def file_digest(path: str) -> str:
@@ -26,12 +25,24 @@ def file_digest(path: str) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def identity(study: Study) -> dict[str, Any]:
+def identity(study: Study, points: list[Point], functions: Functions) -> dict[str, Any]:
     """A study as ``study.json`` holds it."""
     files = sorted({point["channel_file"] for point in study.points if "channel_file" in point})
     digests = {path: file_digest(path) for path in files}
     budget = {name: getattr(study, name) for name in _BUDGET}
-    return {**budget, "channel_files": digests, "points": study.points}
+    kind: dict[str, Any] = {"rates": True} if study.metric == "rate" else {}
+    if functions:
+        kind["functions"] = {name: {"sha256": own.digest} for name, own in functions.items()}
+    return {**budget, **kind, "channel_files": digests, "points": distinct(points)}
+
+
+class Cell(NamedTuple):
+    """A point in a batch: its number in the study, and how many of the trials count for it."""
+
+    number: int
+    precoder: str | Function
+    snr_db: float
+    trials: int
 
 
 @dataclass(frozen=True)
@@ -40,19 +51,25 @@ class Job:
 
     Attributes:
         link: their common settings. A channel file has its absolute path.
-        cells: (number in the study, precoder, SNR in dB, trials that count) for each point.
+        cells: the points.
         seed: the study's seed and the batch's number.
         batch_size: trials to draw.
         compiled: whether XLA pays off.
+        drawn_under_xla: XLA draws other random numbers, and only format 1 lets it.
         digest: of the channel file, if there is one.
+        rates: measure rates, not errors.
+        per_user: keep each user's sums too.
     """
 
     link: Point
-    cells: tuple[tuple[int, str, float, int], ...]
+    cells: tuple[Cell, ...]
     seed: tuple[int, int]
     batch_size: int
     compiled: bool
+    drawn_under_xla: bool
     digest: str | None
+    rates: bool
+    per_user: bool
 
 
 class Group(NamedTuple):
@@ -70,20 +87,33 @@ class Plan:
         description: the content of ``study.json``. Without ``batch_sizes``, they are the defaults
             of its format version.
         files: where each channel file is today, with its digest.
+        functions: the user's precoders, as this run has loaded them.
     """
 
-    def __init__(self, description: dict[str, Any], files: dict[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        description: dict[str, Any],
+        files: dict[str, str] | None = None,
+        functions: Functions | None = None,
+    ) -> None:
         self._study = study = description["study"]
         self.points: list[Point] = study["points"]
         self.errors: int | None = study["errors"]
+        self.rates = bool(study.get("rates"))
+        self._functions = functions or {}
         self._paths = {digest: os.path.abspath(path) for path, digest in (files or {}).items()}
         links: dict[str, tuple[Point, list[int]]] = {}
         for number, point in enumerate(self.points):
             link = link_of(point)
             links.setdefault(key(link), (link, []))[1].append(number)
-        version = description["format_version"]
+        self._version = version = description["format_version"]
+        # The first batches of a folder of format 1 have no users' sums.
+        self._per_user = version > 1 and any(map(users.differ, self.points))
         sizes = description.get("batch_sizes") or [
-            min(study["trials"], study["batch_size"] or batches.default_size(link, version))
+            min(
+                study["trials"],
+                study["batch_size"] or batches.default_size(link, version, self.rates),
+            )
             for link, _ in links.values()
         ]
         self.groups = [Group(*pair, n) for pair, n in zip(links.values(), sizes, strict=True)]
@@ -99,18 +129,29 @@ class Plan:
         """A batch for some of a group's points."""
         (link, numbers, size), points = group, self.points
         cells = tuple(
-            (
+            Cell(
                 n,
-                points[n]["precoder"],
+                self._functions.get(points[n]["precoder"], points[n]["precoder"]),
                 points[n]["snr_db"],
                 min(size, self.budget(n) - batch * size),
             )
             for n in wanted
         )
-        calls = len(numbers) / len({points[n]["precoder"] for n in numbers})
-        effort = batches.vectors_per_trial(link) * (_DECODING_EFFORT if is_coded(link) else 1)
-        compiled = self._study["trials"] * calls * effort > _WORTH_COMPILING
+        precoders = len({points[n]["precoder"] for n in numbers})
+        work = compiling.Work(link, self.rates, len(numbers), precoders, self._study["trials"])
+        compiled = work.pays_off(batch * size if self.errors else None)
+        drawn = self._version == 1 and work.drawn_under_xla_in_format_1()
         digest = self._study["channel_files"].get(link.get("channel_file"))
         if digest:
             link = {**link, "channel_file": self._paths[digest]}
-        return Job(link, cells, (self._study["seed"], batch), size, compiled, digest)
+        return Job(
+            link,
+            cells,
+            (self._study["seed"], batch),
+            size,
+            compiled,
+            drawn,
+            digest,
+            self.rates,
+            self._per_user,
+        )

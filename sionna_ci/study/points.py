@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from .. import checks, names
-from . import limits
+from . import limits, users
+from .custom import is_custom
 
 Point = dict[str, Any]
 
@@ -26,7 +27,9 @@ _CHOICES = {
 def sweep(**settings: Any) -> list[Point]:
     """Every combination of the settings that are given as lists, ranges or arrays.
 
-    Add the lists of several calls for sweeps that are not a full product.
+    Add the lists of several calls for sweeps that are not a full product. Entries for each user
+    are joined by +, as in ``modulation="qpsk+16qam"``, or stand in an inner list. A plain list of
+    numbers for ``path_loss_db`` or ``weights`` is one value.
 
     >>> sweep(users=4, snr_db=[10, 20])
     [{'users': 4, 'snr_db': 10}, {'users': 4, 'snr_db': 20}]
@@ -50,6 +53,10 @@ def sweep(**settings: Any) -> list[Point]:
 
 def _plain(name: str, value: Any) -> Any:
     """A setting as JSON would give it back."""
+    if name in names.USER_SETTINGS or (name == "precoder" and is_custom(value)):
+        return value
+    if name == "precoder" and str(value).endswith(".py"):
+        raise ValueError(f"Name the precoder's function too, as in {value}:function.")
     if name in names.SEQUENCE_SETTINGS:
         return [_plain(f"an entry of {name}", entry) for entry in value]
     value = value.item() if isinstance(value, np.generic) else value
@@ -80,9 +87,9 @@ def _normalized(point: Point) -> Point:
         raise ValueError("Give either a channel or a channel file.")
     if "mcs_index" not in point:
         point.setdefault("modulation", "16qam")
-    if "modulation" in point:
-        kind, bits = names.parse_modulation(point["modulation"])
-        point["modulation"] = f"{2**bits}{kind}"
+    for name in names.USER_SETTINGS:
+        if name in point:
+            point[name] = users.parsed(name, point[name], point["users"])
     return {"chain": "flat", **point}
 
 
@@ -101,13 +108,18 @@ def checked(points: Iterable[Point]) -> list[Point]:
     """The points as they are stored: in one spelling, each once, and without ZF where K > Nt."""
     points = list(itertools.islice(points, limits.POINTS + 1))
     limits.check_count("points", len(points), limits.POINTS)
-    given = list({key(p): p for p in _applicable(list(map(_normalized, points)))}.values())
+    given = distinct(_applicable(list(map(_normalized, points))))
     if not given:
         raise ValueError("The study has no points.")
     limits.check_count("links", len({key(link_of(point)) for point in given}), limits.LINKS)
     # If ZF fits nowhere it stays, and the link explains why it cannot run.
     fitting = [p for p in given if p["precoder"] != "zf" or p["users"] <= p["antennas"]]
     return fitting if any(p["precoder"] == "zf" for p in fitting) else given
+
+
+def distinct(points: list[Point]) -> list[Point]:
+    """Each point once."""
+    return list({key(point): point for point in points}.values())
 
 
 def link_of(point: Point) -> Point:
@@ -121,5 +133,5 @@ def is_coded(settings: Point) -> bool:
 
 
 def key(settings: Point) -> str:
-    """Equal for equal settings."""
-    return json.dumps(settings, sort_keys=True)
+    """Equal for equal settings. A function equals only itself."""
+    return json.dumps(settings, sort_keys=True, default=id)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from . import batches, corrections
 from .files import Reading
 from .ledger import Ledger
-from .plan import Group
-from .simulate import links_of, reading_of
+from .plan import Group, Job
+from .simulate import links_of, reading_of, rehearse
 
 # Of a link's largest batch, whose largest array takes 4 GiB.
 _USUAL_SHARE = 8
@@ -35,8 +35,9 @@ def check(ledger: Ledger, out: Path, *, here: bool, shrink: bool = False) -> Fin
     for group in plan.groups:
         # A batch that has run before is known to fit.
         if not any(accounts[number].begun for number in group.numbers):
-            batches.check_memory(group.link, group.batch_size, here)
+            batches.check_memory(group.link, group.batch_size, here, plan.rates)
     readings, sizes = [], []
+    rehearsed: set[tuple] = set()
     for group in plan.groups:
         size = group.batch_size
         if all(accounts[number].finished for number in group.numbers):
@@ -45,6 +46,7 @@ def check(ledger: Ledger, out: Path, *, here: bool, shrink: bool = False) -> Fin
             reading, links = _built(ledger, group)
             readings += [reading.account] if reading else []
             _check_unmixed(ledger, group, out, reading, links)
+            _rehearse(ledger.plan.job(group, 0, group.numbers), rehearsed)
             most = min(link.max_batch_size for link in links.values())
             size = min(size, max(1, most // _USUAL_SHARE)) if shrink else size
             if size > most:
@@ -56,9 +58,19 @@ def check(ledger: Ledger, out: Path, *, here: bool, shrink: bool = False) -> Fin
     return Findings(list(dict.fromkeys(readings)), sizes)
 
 
+def _rehearse(job: Job, done: set[tuple]) -> None:
+    """Try each of the user's precoders once for each size."""
+    for cell in job.cells:
+        case = (cell.precoder, *(job.link[name] for name in ("chain", "users", "antennas")))
+        if not isinstance(cell.precoder, str) and case not in done:
+            rehearse(job, cell)
+            done.add(case)
+
+
 def _built(ledger: Ledger, group: Group) -> tuple[Reading | None, dict[str, Any]]:
     job = ledger.plan.job(group, 0, group.numbers)
-    return reading_of(job), links_of(job)
+    links = {getattr(precoder, "name", precoder): link for precoder, link in links_of(job).items()}
+    return reading_of(job), links
 
 
 def _check_ended(ledger: Ledger, group: Group, out: Path) -> None:
@@ -84,7 +96,7 @@ def _check_unmixed(
         throughput = 10 ** (links[point["precoder"]].ebno_to_snr(0.0) / 10)
         found = {
             "misread": reading and reading.misread_in_format_1,
-            "resized": not math.isclose(account.throughput, throughput, rel_tol=1e-9),
+            "resized": not math.isclose(account.total.throughput, throughput, rel_tol=1e-9),
         }
         # An account without batches has the newest revision.
         what = corrections.corrected({**point, **found}, account.revision)

@@ -11,15 +11,15 @@ import pandas as pd
 from tqdm import tqdm
 
 from .. import checks
-from . import limits, preflight
+from . import custom, limits, preflight
 from .cluster import on_cluster
 from .description import describe
 from .files.choice import choose
-from .folder import Folder, in_force, locked
+from .folder import USERS, Folder, in_force, locked
 from .ledger import Ledger, Record
 from .loading import load
 from .plan import Plan
-from .plots import Crowded, plot
+from .plots import Crowded, overview, plot
 from .simulate import simulate
 from .study import Study
 
@@ -58,16 +58,17 @@ def run(
     checks.number("worker_timeout", worker_timeout, 0)
     out, here = Path(out), scheduler is None
     _check_file_sizes(study)
-    wanted = describe(study)
+    points, functions = custom.named(study.points)
+    wanted = describe(study, points, functions)
     files = wanted["study"]["channel_files"]
     new = in_force(out, wanted) is wanted
     if new:  # A study that is refused leaves no folder behind.
-        ledger, shrink = Ledger(Plan(wanted, files)), study.batch_size is None
+        ledger, shrink = Ledger(Plan(wanted, files, functions)), study.batch_size is None
         wanted.update(preflight.check(ledger, out, here=here, shrink=shrink)._asdict())
 
     with locked(out):
         description = in_force(out, wanted)
-        folder = Folder(out, Ledger(Plan(description, files)))
+        folder = Folder(out, Ledger(Plan(description, files, functions)))
         if description is wanted:
             folder.describe(wanted)
         if new and description is wanted:
@@ -87,9 +88,12 @@ def run(
             folder.write_results()
     results = load(out)
     try:
-        plot(results, study.metric, path=out / "plot")
+        plot(*overview(results, study.metric), path=out / "plot")
     except Crowded as error:
         warnings.warn(f"No plot was written. {error}", stacklevel=2)
+    if (out / USERS).exists() and study.metric in (each := load(out, per_user=True)):
+        with contextlib.suppress(Crowded):
+            plot(each, study.metric, path=out / "users")
     return results
 
 

@@ -1,6 +1,7 @@
 """A result table by itself, read by its column names."""
 
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -77,6 +78,8 @@ def _value(name: str, cell: str, mark: str) -> Any:
         return text.lower()
     if name in (*names.TEXT_SETTINGS, *names.SEQUENCE_SETTINGS):
         return tables.unguarded(text)
+    if name == "mcs_index" and re.fullmatch(r"\d+(\+\d+)+", text):
+        return text
     try:
         if name == "finished" or name in names.FLAG_SETTINGS:
             return cells.flag(text)
@@ -92,6 +95,7 @@ def _exact(row: Row) -> Row:
     rates = [metric for metric in UNITS if row.get(metric) is not None or (metric == "ber" in row)]
     needed = [*_NEEDED, *(metric + end for metric in rates for end in ("", "_low", "_high"))]
     needed += [UNITS[metric] + end for metric in rates for end in ("_errors", "s")]
+    needed += [name for name in ("rate", "rate_low", "rate_high") if "rate" in row and not rates]
     if empty := [name for name in needed if row[name] is None]:
         raise ValueError(f"{empty[0]} is empty.")
     for metric in rates:
@@ -107,6 +111,8 @@ def _exact(row: Row) -> Row:
                 "The table is not as it was written: save it with all digits."
             )
         row.update({metric: rate, f"{metric}_is_bound": not errors})
+    if "rate" in needed and not row["rate_low"] <= row["rate"] <= row["rate_high"]:
+        raise ValueError(f"rate is {row['rate']:g}, which is outside its own interval.")
     return row
 
 

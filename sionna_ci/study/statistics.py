@@ -14,6 +14,7 @@ METRICS = {
     "ser": "Symbol error rate",
     "bler": "Block error rate",
     "goodput": "Goodput (bit/s/Hz)",
+    "rate": "Sum rate (bit/s/Hz)",
     "feasible": "Share of vectors without fallback",
     "iterations": "Mean number of iterations",
 }
@@ -31,14 +32,14 @@ MEASURED = (
         )
     ),
     *(name + end for name in METRICS if name not in UNITS for end in ("", "_low", "_high")),
-    *("fallback_rate", "power", "finished"),
+    *("fallback_rate", "power", "log_det", "log_det_low", "log_det_high", "finished"),
 )
 _TAIL = 0.025
 
 
 @dataclass(frozen=True)
 class Tally:
-    """A count that is taken in each trial, summed over trials.
+    """A count or a rate that is taken in each trial, summed over trials.
 
     Attributes:
         trials: how many.
@@ -49,8 +50,8 @@ class Tally:
 
     trials: int = 0
     units: int = 0
-    total: int = 0
-    squares: int = 0
+    total: float = 0
+    squares: float = 0
 
     def __add__(self, other: "Tally") -> "Tally":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -63,8 +64,13 @@ class Tally:
     @property
     def standard_error(self) -> float:
         """Of ``mean``, from the spread between trials."""
-        spread = self.trials * self.squares - self.total**2
+        spread = max(0, self.trials * self.squares - self.total**2)
         return (spread / (self.trials - 1)) ** 0.5 / self.units if self.trials > 1 else np.inf
+
+    def mean_interval(self) -> tuple[float, float]:
+        """Student's, for a mean that cannot be negative."""
+        margin = -special.stdtrit(max(1, self.trials - 1), _TAIL) * self.standard_error
+        return max(0.0, float(self.mean - margin)), float(self.mean + margin)
 
     def rate_interval(self) -> tuple[float, float]:
         """Clopper-Pearson at the effective sample size, after Korn and Graubard (1998)."""
@@ -78,9 +84,10 @@ class Tally:
         return float(low), float(high)
 
 
-def columns(tallies: dict[str, Tally], throughput: float, power: float) -> dict[str, Any]:
-    """The result columns of one point."""
-    row: dict[str, Any] = {"trials": tallies["ber"].trials}
+def columns(tallies: dict[str, Tally], throughput: float, energy: float) -> dict[str, Any]:
+    """The result columns of one point, or of one of its users."""
+    trials = tallies["rate" if "rate" in tallies else "ber"].trials
+    row: dict[str, Any] = {"trials": trials}
 
     def add(name: str, *values: float) -> None:
         row.update(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
@@ -92,15 +99,28 @@ def columns(tallies: dict[str, Tally], throughput: float, power: float) -> dict[
             add(name, tally.mean or high, low, high)
             row[f"{name}_is_bound"], row[f"{name}_se"] = not tally.total, tally.standard_error
             row[f"{unit}_errors"], row[f"{unit}s"] = tally.total, tally.units
-    blocks, fallbacks, pivots = tallies["bler"], tallies["fallback"], tallies["iterations"]
-    add(
-        "goodput",
-        *(throughput * (1 - rate) for rate in (blocks.mean, *blocks.rate_interval()[::-1])),
-    )
-    add("feasible", *(1 - rate for rate in (fallbacks.mean, *fallbacks.rate_interval()[::-1])))
-    margin = -special.ndtri(_TAIL) * pivots.standard_error
-    add("iterations", pivots.mean, max(0.0, pivots.mean - margin), pivots.mean + margin)
-    return {**row, "fallback_rate": fallbacks.mean, "power": power}
+    if lost := tallies.get("lost", tallies.get("bler")):
+        shares = (lost.mean, *lost.rate_interval()[::-1])
+        add("goodput", *(throughput * (1 - share) for share in shares))
+    if rate := tallies.get("rate"):
+        add("rate", rate.mean, *rate.mean_interval())
+    if fallbacks := tallies.get("fallback"):
+        add("feasible", *(1 - x for x in (fallbacks.mean, *fallbacks.rate_interval()[::-1])))
+        pivots = tallies["iterations"]
+        margin = -special.ndtri(_TAIL) * pivots.standard_error
+        add("iterations", pivots.mean, max(0.0, pivots.mean - margin), pivots.mean + margin)
+        row.update(fallback_rate=fallbacks.mean, power=energy / trials)
+    if scale := tallies.get("log_det"):
+        add("log_det", scale.mean, *scale.mean_interval())
+    return row
+
+
+def chosen_metric(results: pd.DataFrame, metric: str | None) -> str:
+    """The metric if the results have it. By default it is the study's."""
+    available = [name for name in METRICS if name in results]
+    usual = results.attrs.get("metric")
+    usual = usual if usual in available else "ber" if "ber" in available else "rate"
+    return checks.one_of("metric", metric or usual, available)
 
 
 def setting_columns(results: pd.DataFrame) -> list[str]:
@@ -117,6 +137,8 @@ def required_snr(results: pd.DataFrame, level: float, metric: str = "bler") -> p
         ``snr_db_high`` where the limits of the 95% intervals cross. A curve that ends above the
         level has ``inf``, and one that starts below it ``-inf``.
     """
+    if "rate" in results and "ber" not in results:
+        raise ValueError("These results hold rates, and a required SNR needs error rates.")
     checks.one_of("metric", metric, [name for name in ERROR_RATES if name in results])
     results = results.dropna(subset=[metric])  # Coded curves have no symbol errors.
     checks.positive("level", level)

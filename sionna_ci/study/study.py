@@ -15,7 +15,8 @@ class Study:
         points: from ``sweep``. Each has ``precoder``, ``users``, ``antennas`` and ``snr_db``, and
             may have ``chain`` ("flat" or "nr"), a ``label`` for its curve, any keyword of that
             chain's link, and ``channel_file``, ``channel_variable`` and ``channel_axes``. ZF is
-            left out where K > Nt.
+            left out where K > Nt. Your own precoder is "file.py:function", "module:function", a
+            function (s, h, no) or a ``CustomPrecoder``.
         trials: the most trials for a point.
         errors: stop a point at the end of the batch in which it reaches this many block errors.
             Uncoded on the flat chain, a block is one symbol.
@@ -23,7 +24,8 @@ class Study:
         batch_size: trials that are simulated and saved together. By default about 10,000 symbol
             vectors, or fewer where they would take over 1 GiB.
         reference_trials: a smaller budget for "ci-opt", which is a thousand times slower.
-        metric: what the study's plot shows.
+        metric: what the study's plot shows. With "rate", the study measures the sum rate from the
+            receivers' own LLRs, and no error rates.
     """
 
     def __init__(
@@ -46,4 +48,8 @@ class Study:
         self.batch_size = optional("batch_size", batch_size)
         self.reference_trials = optional("reference_trials", reference_trials)
         self.metric = checks.one_of("metric", metric, METRICS)
+        if metric == "rate" and errors is not None:
+            raise ValueError(
+                "A rate study counts no errors, so it cannot stop at a number of them."
+            )
         self.points = checked(points)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .. import names
+from . import users
 from .statistics import MEASURED
 
 Row = dict[str, Any]
@@ -27,6 +28,8 @@ def _value(name: str, value: Any) -> Any:
     """Text stays text, settings keep all their digits, and measurements keep eight."""
     if value is None or isinstance(value, str):
         return value
+    if name in names.USER_SETTINGS and isinstance(value, list):
+        return users.text(value)
     if name in names.TEXT_SETTINGS or isinstance(value, list):
         return str(value)
     if isinstance(value, float):
@@ -43,7 +46,10 @@ def frame(rows: list[Row]) -> pd.DataFrame:
     """The rows as ``load`` gives them. What a point does not have is NaN."""
 
     def column(name: str) -> list:
-        values = (_value(name, row.get(name)) for row in rows)
+        values = [_value(name, row.get(name)) for row in rows]
+        # 13 beside "4+13" could not be sorted.
+        if name == "mcs_index" and any(isinstance(value, str) for value in values):
+            values = [None if value is None else str(value) for value in values]
         return [float("nan") if value is None else value for value in values]
 
     return pd.DataFrame({name: column(name) for name in _columns(rows)})

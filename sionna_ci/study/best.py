@@ -1,0 +1,58 @@
+"""The best load for each precoder: what a scheduler with link adaptation could choose."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from .. import checks
+from .statistics import setting_columns
+
+LOAD = ("users", "modulation", "mcs_index", "mcs_table", "coderate")
+_LOG_DET = ["log_det", "log_det_low", "log_det_high"]
+
+
+def best_of(
+    results: pd.DataFrame, metric: str | None = None, *, over: Sequence[str] = LOAD
+) -> pd.DataFrame:
+    """For each precoder, SNR and other setting, the row with the highest rate or goodput.
+
+    ``table`` and ``plot`` name what was chosen. The intervals are those of the chosen row, and do
+    not allow for the choice. ``log_det`` is the highest among all rows that competed at that SNR.
+
+    Args:
+        results: from ``run`` or ``load``, or some of their rows.
+        metric: "rate" or "goodput". By default the one that the results have.
+        over: the settings that are free. Leave out "users" if all users must be served.
+    """
+    available = [name for name in ("rate", "goodput") if name in results]
+    if results.empty or not available:
+        raise ValueError("There are no rates and no goodput to choose the best of.")
+    metric = checks.one_of("metric of the best-of view", metric or available[0], available)
+    if "user" in results:
+        raise ValueError("The best-of view is for the sum over the users, not for each user.")
+    settings = setting_columns(results)
+    over = [over] if isinstance(over, str) else list(over)
+    for name in over:
+        known = dict.fromkeys([*LOAD, *settings])
+        checks.one_of("over", name, [n for n in known if n not in ("precoder", "snr_db")])
+    free = [name for name in settings if name in over]
+    fixed = [name for name in settings if name not in over]
+    rows = results.dropna(subset=[metric]).reset_index(drop=True)
+    if "log_det" in rows:
+        shared = [name for name in fixed if name not in ("precoder", "label")]
+        rows[_LOG_DET] = rows.loc[_highest(rows, shared, "log_det"), _LOG_DET].to_numpy()
+    best = rows.loc[_highest(rows, fixed, metric).unique()].reset_index(drop=True)
+    varied = [name for name in free if rows[name].nunique(dropna=False) > 1]
+    best.attrs = {**results.attrs, "metric": metric, "best_of": varied}
+    return best
+
+
+def _highest(rows: pd.DataFrame, settings: list[str], column: str) -> pd.Series:
+    """For each row, the number of the highest one that has the same settings."""
+    groups = rows.groupby(settings, dropna=False, sort=False).ngroup()
+    return rows[column].fillna(-1).groupby(groups).transform("idxmax")
+
+
+def has_choice(results: pd.DataFrame) -> bool:
+    """Whether the results hold more than one load."""
+    return any(results[name].nunique(dropna=False) > 1 for name in LOAD if name in results)

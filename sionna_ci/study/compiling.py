@@ -1,0 +1,39 @@
+"""Whether a link is worth compiling. That follows from the study alone, never from a clock."""
+
+from typing import NamedTuple
+
+from . import batches
+from .points import Point, is_coded
+
+# Compiling takes about as long as it saves on this many symbol vectors.
+_WORTH_COMPILING = {"uncoded": 150_000, "rates": 60_000, "coded": 60_000}
+# The 5G-style link compiles its receivers, and precoders share those: one pushed, one plain.
+_RECEIVERS = 2
+
+
+class Work(NamedTuple):
+    """What a study asks of one link."""
+
+    link: Point
+    rates: bool
+    points: int
+    precoders: int
+    trials: int
+
+    def pays_off(self, done: int | None) -> bool:
+        """``done`` is the trials so far, if points may end at any time by their errors.
+
+        Such a link is compiled once it has spent what compiling costs.
+        """
+        kind = "rates" if self.rates else "coded" if is_coded(self.link) else "uncoded"
+        shared = self.link["chain"] == "nr"
+        compilations = min(self.precoders, _RECEIVERS) if shared else self.precoders
+        vectors = batches.vectors_per_trial(self.link, self.rates) * self.points / compilations
+        enough = _WORTH_COMPILING[kind] / vectors
+        return self.trials > enough if done is None else self.trials > 2 * enough and done >= enough
+
+    def drawn_under_xla_in_format_1(self) -> bool:
+        """Its folders resume with the random numbers that they were begun with."""
+        effort = batches.vectors_per_trial(self.link) * (4 if is_coded(self.link) else 1)
+        work = self.trials * (self.points / self.precoders) * effort
+        return self.link["chain"] == "flat" and work > 100_000

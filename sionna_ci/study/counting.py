@@ -1,0 +1,67 @@
+"""From what a link gives to the sums that the journal stores."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# For each name, the four numbers of a `Tally`.
+Sums = dict[str, list]
+_PADDING = -1
+
+
+def summed(values: NDArray, units: int | None = None) -> list:
+    """The sums of values [trials, ...] that stand for ``units`` in all, by default one each."""
+    exact = values.dtype.kind != "f"
+    totals = values.reshape(len(values), -1).sum(1, np.int64 if exact else np.float64)
+    units = values.size if units is None else units
+    return [len(values), units, totals.sum().item(), (totals @ totals).item()]
+
+
+def rates(values: NDArray, served: list[bool], per_user: bool) -> dict[str, Any]:
+    """The parts of a record, from rates [trials, K]."""
+    record: dict[str, Any] = {"tallies": {"rate": summed(values, len(values))}}
+    if per_user:
+        record["users"] = [
+            {"tallies": {"rate": summed(own)}} if on else None
+            for own, on in zip(values.T, served, strict=True)
+        ]
+    return record
+
+
+def errors(
+    result: Any, trials: int, symbol_bits: tuple[int, ...] | None, per_user: bool
+) -> dict[str, Any]:
+    """The parts of a record, from the first trials of a ``LinkResult``.
+
+    ``symbol_bits`` has each user's bits per symbol, or is None for a coded link.
+    """
+    bits, bits_hat, status, iterations, power = (part.numpy()[:trials] for part in result[:5])
+    sent, throughput = bits != _PADDING, float(result.throughput)
+    wrong, lengths = (bits != bits_hat) & sent, sent[0].sum(-1)
+    # For each user who is served: the wrong bits, blocks and symbols, each [trials, units].
+    flags: dict[int, dict[str, NDArray]] = {}
+    for user in map(int, np.flatnonzero(lengths)):
+        own = wrong[:, user, : lengths[user]]
+        flags[user] = {"ber": own, "bler": own.any(-1, keepdims=True)}
+        if symbol_bits:
+            flags[user]["ser"] = own.reshape(trials, -1, symbol_bits[user]).any(-1)
+    tallies = {
+        name: summed(np.concatenate([own[name] for own in flags.values()], 1))
+        for name in next(iter(flags.values()))
+    }
+    tallies.update(fallback=summed(status != 0), iterations=summed(iterations))
+    if len(set(lengths[lengths > 0])) > 1:  # Then a long block costs more goodput than a short one.
+        tallies["lost"] = summed(wrong.any(-1) * lengths, trials * int(lengths.sum()))
+    record = {"tallies": tallies, "throughput": throughput, "energy": float(power.sum(dtype=float))}
+    if per_user:
+        record["users"] = [
+            {
+                "tallies": {name: summed(values) for name, values in flags[user].items()},
+                "throughput": float(throughput * length / lengths.sum()),
+            }
+            if length
+            else None
+            for user, length in enumerate(lengths)
+        ]
+    return record
