@@ -24,6 +24,8 @@ __all__ = [
     "NoiseEstimator",
     "NullSpaceCIPrecoder",
     "OFDMPrecoder",
+    "OneBitCIPrecoder",
+    "PeakLimitedCIPrecoder",
     "PowerMinimized",
     "PowerMinimizingPrecoder",
     "Precoded",

@@ -9,6 +9,7 @@ from .links.nr import NRLink
 from .links.result import LinkResult
 from .ofdm.precoder import OFDMPrecoder
 from .precoders.ci import CIMMSEPrecoder, CIPrecoder, ClosedFormCIPrecoder, NullSpaceCIPrecoder
+from .precoders.limited import OneBitCIPrecoder, PeakLimitedCIPrecoder
 from .precoders.linear import LinearPrecoder
 from .precoders.matrix import precoding_matrix
 from .precoders.power import PowerMinimized, PowerMinimizingPrecoder

@@ -35,6 +35,8 @@ PRECODERS = {
     "ci-opt": Row("CI-OPT", "precoders.conic:ConicPrecoder"),
     "ci-mmse": Row("CI-MMSE", "precoders.ci:CIMMSEPrecoder"),
     "sionna-rzf": Row("Sionna RZF", ""),
+    "ci-peak": Row("CI-Peak", "precoders.limited:PeakLimitedCIPrecoder"),
+    "ci-1bit": Row("CI-1bit", "precoders.limited:OneBitCIPrecoder"),
 }
 TITLES = {name: row.title for name, row in PRECODERS.items()}
 # Saved models may hold these too.

@@ -35,9 +35,9 @@ class Limited(NamedTuple):
     iterations: tf.Tensor
 
 
-def solve(limit: Limit, blocks: Blocks, most_steps: int = MOST_STEPS) -> Limited:
+def solve(limit: Limit, blocks: Blocks) -> Limited:
     """Precode a batch. There is no gradient."""
-    return _traced(limit)(Blocks(*map(tf.stop_gradient, blocks)), most_steps)
+    return _traced(limit)(Blocks(*map(tf.stop_gradient, blocks)), MOST_STEPS)
 
 
 @functools.cache
