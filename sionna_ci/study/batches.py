@@ -11,12 +11,16 @@ from .points import Point, is_coded
 _USUAL_VECTORS, _USUAL_BYTES = 10_000, 2**30
 # The most paths of a 3GPP model, and the rays in each.
 _PATHS, _RAYS = 24, 20
+# From this block size on, a trial of the flat link's rate is one block.
+_WHOLE_TRIAL = 32
 
 
 def vectors_per_trial(link: Point, rates: bool = False) -> int:
     """Roughly. The batches of format 1 follow from this, so it must not change."""
     if link["chain"] == "nr":
         return max(1, link.get("fft_size", 24) * link.get("num_ofdm_symbols", 14) * 13 // 14)
+    if rates and link.get("block_size", 1) >= _WHOLE_TRIAL:
+        return link["block_size"]
     least = link.get("codeword_symbols", 256) if rates or "coderate" in link else 1
     return max(1, least, link.get("block_size", 1))
 

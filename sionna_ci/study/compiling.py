@@ -6,7 +6,7 @@ from . import batches
 from .points import Point, is_coded
 
 # Compiling takes about as long as it saves on this many symbol vectors.
-_WORTH_COMPILING = {"uncoded": 150_000, "rates": 60_000, "coded": 60_000}
+_WORTH_COMPILING = {"uncoded": 150_000, "rates": 30_000, "coded": 60_000}
 # The 5G-style link compiles its receivers, and precoders share those: one pushed, one plain.
 _RECEIVERS = 2
 

@@ -47,7 +47,8 @@ def check(ledger: Ledger, out: Path, *, here: bool, shrink: bool = False) -> Fin
             readings += [reading.account] if reading else []
             _check_unmixed(ledger, group, out, reading, links)
             _rehearse(ledger.plan.job(group, 0, group.numbers), rehearsed)
-            most = min(link.max_batch_size for link in links.values())
+            link = next(iter(links.values()))
+            most = link.max_soft_batch_size if plan.rates else link.max_batch_size
             size = min(size, max(1, most // _USUAL_SHARE)) if shrink else size
             if size > most:
                 raise ValueError(

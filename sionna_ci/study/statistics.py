@@ -68,9 +68,10 @@ class Tally:
         return (spread / (self.trials - 1)) ** 0.5 / self.units if self.trials > 1 else np.inf
 
     def mean_interval(self) -> tuple[float, float]:
-        """Student's, for a mean that cannot be negative."""
+        """Student's. It reaches below 0 only with the mean, as that of misleading LLRs can."""
         margin = -special.stdtrit(max(1, self.trials - 1), _TAIL) * self.standard_error
-        return max(0.0, float(self.mean - margin)), float(self.mean + margin)
+        low = float(self.mean - margin)
+        return low if self.mean < 0 else max(0.0, low), float(self.mean + margin)
 
     def rate_interval(self) -> tuple[float, float]:
         """Clopper-Pearson at the effective sample size, after Korn and Graubard (1998)."""
