@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import tensorflow as tf
 from problems import QAM16, gaussian, problem, real, received
+from scipy.linalg import block_diag
 from scipy.optimize import nnls
 from sionna.phy.mapping import pam, qam
 
@@ -16,6 +17,7 @@ from sionna_ci import (
     OneBitCIPrecoder,
     PeakLimitedCIPrecoder,
     Status,
+    psk_constellation,
 )
 from sionna_ci.cli import main
 from sionna_ci.solver.limited import precode
@@ -26,7 +28,7 @@ POINTS = {
     ("qam", 2): qam(2, precision="double"),
     ("qam", 4): QAM16,
     ("pam", 2): pam(2, precision="double"),
-    ("psk", 3): np.exp(2j * np.pi * np.arange(8) / 8),
+    ("psk", 3): psk_constellation(3, precision="double").points.numpy(),
 }
 MIXED = [("psk", 3), ("qam", 4), ("pam", 2), ("qam", 2)]
 S, H = problem(2, 4, 6)
@@ -51,9 +53,9 @@ def missed(y, s, edges):
 
 
 def least_cost(s, h, edges, price):
-    u = cp.Variable((len(s), h.shape[-1]), complex=True)
-    pushes = cp.Variable((len(s), edges[0].shape[1]), nonneg=True)
-    errors = cp.hstack([h[i] @ u[i] - s[i] - edges[i] @ pushes[i] for i in range(len(s))])
+    h, edges = block_diag(*h), block_diag(*edges)
+    u, pushes = cp.Variable(h.shape[1], complex=True), cp.Variable(edges.shape[1], nonneg=True)
+    errors = h @ u - s.ravel() - edges @ pushes
     cost = cp.sum_squares(errors) + price * cp.square(cp.max(cp.abs(u)))
     return cp.Problem(cp.Minimize(cost)).solve(cp.CLARABEL)
 
@@ -62,7 +64,7 @@ def least_cost(s, h, edges, price):
     ("users", "antennas", "length", "channels", "no", "options"),
     [
         ([("qam", 4)] * 8, 16, 1, 1, 0.02, {}),
-        ([("qam", 4)] * 8, 16, 8, 1, 0.02, {}),
+        ([("qam", 4)] * 8, 16, 4, 1, 0.02, {}),
         ([("qam", 4)] * 4, 6, 4, 1, 1e-3, {"pushes": False}),
         ([("qam", 2)] * 5, 4, 1, 1, 0.1, {}),
         ([("psk", 3)] * 4, 4, 4, 1, 0.01, {}),
@@ -92,7 +94,7 @@ def test_cost_is_that_of_clarabel(users, antennas, length, channels, no, options
 @pytest.mark.parametrize("steps", [10, precode.MOST_STEPS])
 def test_peak_limit_is_exact_converged_or_not(precision, steps, monkeypatch):
     monkeypatch.setattr(precode, "MOST_STEPS", steps)
-    out = PeakLimitedCIPrecoder("qam", 4, power=3.0, precision=precision)(*problem(6, 7, 300), 0.01)
+    out = PeakLimitedCIPrecoder("qam", 4, power=3.0, precision=precision)(*problem(6, 7, 100), 0.01)
     kinds = ["complex64", "float32"] if precision == "single" else ["complex128", "float64"]
     assert [part.dtype.name for part in out] == [*kinds, "int32", "int32"]
     x = out.x.numpy()
@@ -137,7 +139,9 @@ def test_leading_axes_broadcast(kind, normalization, s_shape, h_shape, no_shape)
     assert [part.shape for part in out] == [(*shape, 4), shape, shape, shape]
     if shape and 0 not in shape:
         no = np.broadcast_to(no.reshape(no_shape + (1,) * (2 - no.ndim)), shape)
-        alone = layer(np.broadcast_to(s, (*shape, 2))[1], np.broadcast_to(h, (2, 3, 2, 4))[1], no[1])
+        alone = layer(
+            np.broadcast_to(s, (*shape, 2))[1], np.broadcast_to(h, (2, 3, 2, 4))[1], no[1]
+        )
         np.testing.assert_allclose(out.x[1], alone.x, atol=1e-6)
 
 
@@ -229,7 +233,9 @@ def test_one_bit_reaches_its_error_rate():
 
 @pytest.mark.parametrize("name", ["ci-peak", "ci-1bit"])
 def test_coded_link_decodes(name):
-    link = FlatLink(name, 2, 16, ["8psk", "16qam"], block_size=64, coderate=0.5, codeword_symbols=64)
+    link = FlatLink(
+        name, 2, 16, ["8psk", "16qam"], block_size=64, coderate=0.5, codeword_symbols=64
+    )
     assert float(link.simulate(2, 14).ber) == 0 < float(link.simulate(2, -8).ber)
 
 

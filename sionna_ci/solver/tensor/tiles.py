@@ -25,12 +25,14 @@ def in_groups(step: Callable, wanted: tf.Tensor, size: tf.Tensor | int, state: A
         size = min(32 * int(size), int(total))
     offsets = tf.range(size)
 
-    def body(taken: tf.Tensor, state: Any) -> tuple:
-        index = tf.gather(queue, tf.minimum(taken + offsets, total - 1))
+    # The loop counts groups, since XLA skips one from 0 to a constant 1 in steps above 1.
+    def body(group: tf.Tensor, state: Any) -> tuple:
+        slot = group * size + offsets
+        index = tf.gather(queue, tf.minimum(slot, total - 1))
         place = tf.stack([index // width, index % width], 1)
-        return taken + size, step(place, taken + offsets < total, state)
+        return group + 1, step(place, slot < total, state)
 
-    return tf.while_loop(lambda taken, _: taken < total, body, (0, state))[1]
+    return tf.while_loop(lambda group, _: group * size < total, body, (0, state))[1]
 
 
 def in_tiles(
