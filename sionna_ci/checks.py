@@ -46,3 +46,8 @@ def flag(name: str, value: Any) -> bool:
     if value not in (True, False, None):
         raise TypeError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def is_list(value: Any) -> bool:
+    """Whether ``value`` has an entry for each user."""
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0

@@ -124,6 +124,20 @@ def recognize(points: NDArray[np.complex128]) -> Regions:
     )
 
 
+def edges(points: NDArray[np.complex128], grid: Grid) -> list[float]:
+    """The outermost level on each axis, to more digits than the grid's own margins have."""
+    aligned = points * np.exp(-1j * grid.angle)
+    return [float(part.max()) for part in (aligned.real, aligned.imag)[: grid.axes]]
+
+
+def periods(points: NDArray[np.complex128], regions: Regions) -> list[float]:
+    """On each axis, the shift that continues the levels evenly."""
+    if not isinstance(regions, Grid):
+        raise ValueError("Folding, as in THP, needs a QAM, a PAM or QPSK, and not a larger PSK.")
+    ends = zip(edges(points, regions), regions.levels, strict=True)
+    return [2 * edge * levels / (levels - 1) for edge, levels in ends]
+
+
 def _rounded(value: float) -> float:
     """Equal constellations should share compiled code despite rounding."""
     return float(f"{value:.6g}")

@@ -34,12 +34,14 @@ PRECODERS = {
     "ci": Row("CI-Iterative", "precoders.ci:CIPrecoder"),
     "ci-opt": Row("CI-OPT", "precoders.conic:ConicPrecoder"),
     "ci-mmse": Row("CI-MMSE", "precoders.ci:CIMMSEPrecoder"),
+    "thp": Row("THP", "precoders.thp:THPrecoder"),
     "sionna-rzf": Row("Sionna RZF", ""),
 }
 TITLES = {name: row.title for name, row in PRECODERS.items()}
 # Saved models may hold these too.
 OTHER_LAYERS = (
     Row("", "precoders.ci:NullSpaceCIPrecoder"),
+    Row("", "precoders.custom:CustomPrecoder"),
     Row("", "precoders.power:PowerMinimizingPrecoder"),
     Row("", "ofdm.precoder:OFDMPrecoder"),
 )

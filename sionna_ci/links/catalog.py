@@ -6,16 +6,8 @@ from typing import Any
 import numpy as np
 
 from .. import names
-from ..constellations import from_points, points_of
 from ..precoders.base import ConstellationPrecoder, Precoder
-from ..precoders.modulation import Points
-
-
-def link_points(modulation: Any, precoder: Any) -> Points:
-    """The points of ``modulation``: a name, a ``Constellation``, or None for the precoder's."""
-    if modulation is None and getattr(precoder, "modulation", None):
-        return precoder.modulation.points[0]
-    return points_of("16qam" if modulation is None else modulation)
+from ..precoders.modulation import Points, constellation_argument
 
 
 def _same(first: Points, second: Points) -> bool:
@@ -43,8 +35,4 @@ def link_precoder(precoder: Any, points: Sequence[Points], precision: str) -> Pr
     kind, options = row.load(), {"normalization": "block", "precision": precision}
     if not issubclass(kind, ConstellationPrecoder):
         return kind(*row.arguments, **options)
-    made = {each.tobytes(): each for each in points}
-    made = {key: from_points(each, "double") for key, each in made.items()}
-    each_user = [made[each.tobytes()] for each in points]
-    constellation = each_user if len(made) > 1 else each_user[0]
-    return kind(*row.arguments, constellation=constellation, **options)
+    return kind(*row.arguments, constellation=constellation_argument(points, "double"), **options)

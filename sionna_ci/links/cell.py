@@ -10,13 +10,9 @@ from ..precoders.result import scaled
 from . import limits
 
 
-def is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
-
-
 def per_user(name: str, value: Any, users: int) -> list[Any]:
     """A list with an entry for each user, from such a list or one value for all."""
-    if not is_list(value):
+    if not checks.is_list(value):
         return [value] * users
     if len(value) != users:
         raise ValueError(f"{name} has {len(value)} entries, but there are {users} users.")

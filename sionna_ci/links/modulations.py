@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from ..constellations import check_unchanged, from_points
-from .catalog import link_points
-from .cell import is_list, per_user
+from ..checks import is_list
+from ..constellations import check_unchanged, points_of
+from ..precoders.modulation import constellation_argument
+from .cell import per_user
 
 
 class Modulations:
@@ -22,7 +23,7 @@ class Modulations:
         else:
             keys = [each if isinstance(each, str) else id(each) for each in given]
             distinct = dict(zip(keys, given, strict=True))
-            points = {key: link_points(each, None) for key, each in distinct.items()}
+            points = {key: points_of("16qam" if m is None else m) for key, m in distinct.items()}
             self.points = tuple(points[key] for key in keys)
             self._watched = [(distinct[key], points[key]) for key in distinct]
         self.bits = tuple(len(each).bit_length() - 1 for each in self.points)
@@ -35,13 +36,6 @@ class Modulations:
         for constellation, points in self._watched:
             check_unchanged(constellation, points)
 
-    def constellation(self, precision: str) -> Any:
-        """A new ``Constellation`` if all users share it, else a list over the users."""
-        made = {each.tobytes(): each for each in self.points}
-        made = {key: from_points(each, precision) for key, each in made.items()}
-        each_user = [made[each.tobytes()] for each in self.points]
-        return each_user if len(made) > 1 else each_user[0]
-
     def argument(self) -> Any:
         """The ``modulation`` for a copy of the link."""
-        return self._names or self.constellation("double")
+        return self._names or constellation_argument(self.points, "double")

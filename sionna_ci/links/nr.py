@@ -14,6 +14,7 @@ from sionna.phy.utils import complex_normal
 
 from .. import checks, names
 from ..ofdm.layout import Layout
+from ..precoders.modulation import constellation_argument
 from ..precoders.result import scaled
 from . import channels, limits, transceivers, transport
 from .base import Link
@@ -196,7 +197,7 @@ class NRLink(Link):
             ends = transceivers.sionna_rzf(*shared, not self._scene.speed, self.precision)
         else:
             layer, exact = self._layer(precoder), self._knowledge.kind == "perfect"
-            constellation = self._modulations.constellation(self.precision)
+            constellation = constellation_argument(self._modulations.points, self.precision)
             ends = transceivers.bundled(*shared, layer, self._coherence, exact, constellation)
         self._adopt(layer)
         self._ends = ends

@@ -17,7 +17,7 @@ from sionna.phy.fec.crc import CRCEncoder
 from .. import checks
 from ..ofdm.layout import Layout
 from . import limits
-from .cell import is_list, per_user
+from .cell import per_user
 from .compiling import jitted
 from .ldpc import Code
 from .transport_size import (
@@ -54,7 +54,7 @@ def schemes(
     pairs = zip(indices, per_user("modulation", modulation, users), strict=True)
     found = [from_mcs(each, table, given, rate) for each, given in pairs]
     codes: list = [(own[1], int(each), table) for own, each in zip(found, indices, strict=True)]
-    listed = is_list(index) or is_list(modulation)
+    listed = checks.is_list(index) or checks.is_list(modulation)
     return [own[0] for own in found] if listed else found[0][0], codes
 
 

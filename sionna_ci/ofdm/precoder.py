@@ -11,9 +11,8 @@ from ..precoders.base import Precoder
 from ..precoders.inputs import aligned, broadcast, complex_input, real_input
 from ..precoders.layer import SignalLayer
 from ..precoders.linear import LinearPrecoder
-from ..precoders.result import Precoded, amplitude, common_gain, scaled
+from ..precoders.result import Precoded, amplitude, common_gain, is_valid, scaled
 from ..solver.ops import keep
-from ..status import Status
 from .layout import Indices, Layout, padded_groups
 
 
@@ -35,6 +34,8 @@ class OFDMPrecoder(SignalLayer):
         coherence_symbols: over how many OFDM symbols the known channel is constant.
         coherence_subcarriers: the same for effective subcarriers. Each such block is precoded
             with the channel at its centre, and shares one factorisation.
+        gain: "bundle", or "element" to give each element the full power and a gain of its own,
+            as in the paper. Receivers must then be told the gains.
     """
 
     def __init__(
@@ -45,14 +46,22 @@ class OFDMPrecoder(SignalLayer):
         bundle_size: int = 24,
         coherence_symbols: int = 1,
         coherence_subcarriers: int = 1,
+        *,
+        gain: str = "bundle",
         **kwargs: Any,
     ) -> None:
         if not isinstance(precoder, Precoder):
             raise TypeError(f"precoder must be a layer such as CIPrecoder, not {precoder!r}.")
+        if precoder.on_samples:
+            raise ValueError(
+                f"{precoder.label} limits the samples in time. A limit on each subcarrier would "
+                "not limit the OFDM signal, so it works on flat channels only, as in FlatLink."
+            )
         if kwargs.pop("precision", None) not in (None, precoder.precision):
             raise ValueError(f"precision must be that of the precoder, {precoder.precision!r}.")
         super().__init__(precoder.precision, **kwargs)
         self.precoder = precoder
+        self.gain = checks.one_of("gain", gain, ("bundle", "element"))
         self.coherence_symbols = checks.integer("coherence_symbols", coherence_symbols)
         self.coherence_subcarriers = checks.integer("coherence_subcarriers", coherence_subcarriers)
         self._layout = Layout(resource_grid, stream_management, bundle_size)
@@ -65,7 +74,7 @@ class OFDMPrecoder(SignalLayer):
     def bundle_size(self) -> int:
         return self._layout.bundle_size
 
-    def call(self, x_rg: Any, h_freq: Any, no: Any = None) -> Precoded:
+    def call(self, x_rg: Any, h_freq: Any, no: Any = None, weights: Any = None) -> Precoded:
         """Precode a batch of slots.
 
         Args:
@@ -73,6 +82,8 @@ class OFDMPrecoder(SignalLayer):
             h_freq: [B, rx, rx_ant, tx, Nt, T, F] complex, the channel as the transmitters know
                 it. With T = 1 it holds for the whole slot.
             no: the complex noise variance: a number, [B] or [B, tx].
+            weights: [B, tx, streams, bundles] real, or what broadcasts to that from the right. A
+                stream's data and pilots arrive at ``gain`` times its weight, or at 0 not at all.
 
         Returns:
             ``x`` [B, tx, Nt, T, F], and ``gain``, ``status`` and ``iterations`` [B, tx, T, F].
@@ -87,11 +98,25 @@ class OFDMPrecoder(SignalLayer):
         symbols = tf.reshape(x_rg, [-1, layout.num_tx, layout.num_streams, np.prod(layout.shape)])
         symbols = tf.linalg.matrix_transpose(symbols)
         h, static = self._own_channels(h_freq), h_freq.shape[-2] == 1
+        weights = None if weights is None else self._weights(weights, symbols)
 
-        parts = [self._data(symbols, h, static, no)]
+        parts = [self._data(symbols, h, static, no, weights)]
         if layout.pilot_values.size:
-            parts.append(self._pilots(symbols, h, static))
+            parts.append(self._pilots(symbols, h, static, weights))
         return self._on_grid(*(tf.concat(part, 2) for part in zip(*parts, strict=True)))
+
+    def _weights(self, weights: Any, symbols: tf.Tensor) -> tf.Tensor:
+        """[B, tx, bundles, streams]."""
+        layout, weights = self._layout, real_input("weights", weights)
+        shape = (symbols.shape[0], layout.num_tx, layout.num_streams, int(layout.bundle.max()) + 1)
+        common = broadcast(tuple(weights.shape), shape)
+        if weights.shape.rank < 2 or common is None or common[1:] != shape[1:]:
+            raise ValueError(
+                f"weights has shape {list(weights.shape)}, but expected [B, tx, streams, bundles] "
+                f"= {list(shape)}, or [streams, 1] for the same weights everywhere."
+            )
+        full = tf.zeros([tf.shape(symbols)[0], *shape[1:]], tf.float64)
+        return tf.linalg.matrix_transpose(weights + full)
 
     def _own_channels(self, h_freq: tf.Tensor) -> tf.Tensor:
         """[B, tx, elements, streams, Nt], from each transmitter to its own receivers."""
@@ -110,19 +135,31 @@ class OFDMPrecoder(SignalLayer):
         subcarriers = checks.integer("coherence_subcarriers", self.coherence_subcarriers)
         return self._layout.centres(elements, symbols, subcarriers)
 
-    def _data(self, symbols: tf.Tensor, h: tf.Tensor, static: bool, no: Any) -> list[tf.Tensor]:
+    def _data(
+        self, symbols: tf.Tensor, h: tf.Tensor, static: bool, no: Any, weights: tf.Tensor | None
+    ) -> list[tf.Tensor]:
         """x, gain, status and iterations [B, tx, D, ...] at unit power."""
-        known = self._known_at(self._layout.data, static)
-        members, _, place = padded_groups(known)
-        s = tf.gather(symbols, self._layout.data[members], axis=2)
-        result = self.precoder.at_unit_power(s, tf.gather(h, known[members[:, :1]], axis=2), no)
+        data = self._layout.data
+        known, bundle = self._known_at(data, static), self._layout.bundle_of(data)
+        # A coherence block may span bundles, whose weights differ.
+        sharing = known if weights is None else known * (bundle.max() + 1) + bundle
+        members, _, place = padded_groups(sharing)
+        s, h = (
+            tf.gather(symbols, data[members], axis=2),
+            tf.gather(h, known[members[:, :1]], axis=2),
+        )
+        if weights is not None:
+            weights = tf.gather(weights, bundle[members[:, :1]], axis=2)
+        result = self.precoder.at_unit_power(s, h, no, weights)
         flat = [-1, self._layout.num_tx, members.size]
         return [
             tf.gather(tf.reshape(part, [*flat, *part.shape[4:]]), place, axis=2)
             for part in result[:4]
         ]
 
-    def _pilots(self, symbols: tf.Tensor, h: tf.Tensor, static: bool) -> list[tf.Tensor]:
+    def _pilots(
+        self, symbols: tf.Tensor, h: tf.Tensor, static: bool, weights: tf.Tensor | None
+    ) -> list[tf.Tensor]:
         """The same [B, tx, P, ...] for the pilots."""
         layout = self._layout
         owned = np.swapaxes(layout.pilot_values != 0, 1, 2)
@@ -137,25 +174,16 @@ class OFDMPrecoder(SignalLayer):
 
         s = keep(used, of_owners(symbols, layout.pilots))
         h = keep(used[..., None], of_owners(h, self._known_at(layout.pilots, static)))
-        return list(self._pilot_precoder.at_unit_power(s, h, 0.0)[:4])
+        if weights is not None:
+            weights = keep(used, of_owners(weights, layout.bundle_of(layout.pilots)))
+        return list(self._pilot_precoder.at_unit_power(s, h, 0.0, weights)[:4])
 
     def _on_grid(
         self, x: tf.Tensor, gain: tf.Tensor, status: tf.Tensor, iterations: tf.Tensor
     ) -> Precoded:
-        """Give each bundle its gain, and put data and pilots [B, tx, D + P, ...] on the grid."""
+        """Set the gains, and put data and pilots [B, tx, D + P, ...] on the grid."""
         layout = self._layout
         elements = np.concatenate([layout.data, layout.pilots])
-        bundle = layout.bundle_of(elements)
-        members, real, _ = padded_groups(bundle)
-
-        def per_bundle(values: tf.Tensor) -> tf.Tensor:
-            return tf.reduce_sum(keep(real, tf.gather(values, members, axis=-1)), -1)
-
-        size, valid = amplitude(gain), tf.not_equal(status, int(Status.INVALID_INPUT))
-        budget = self.precoder.power * per_bundle(tf.cast(valid, tf.float64))
-        shared = common_gain(per_bundle(size**2), budget)
-        x = scaled(x, (size * tf.gather(shared, bundle, axis=-1))[..., None])
-
         # Guards and DC read the zero that is appended.
         source = np.full(np.prod(layout.shape), len(elements))
         source[elements] = np.arange(len(elements))
@@ -164,10 +192,25 @@ class OFDMPrecoder(SignalLayer):
             values = tf.concat([values, tf.zeros_like(values[..., :1])], -1)
             return tf.gather(values, source.reshape(layout.shape), axis=-1)
 
+        if self.gain == "element":
+            x, gain = x * self.precoder.power**0.5, placed(gain * self.precoder.power**0.5)
+        else:
+            bundle, size = layout.bundle_of(elements), amplitude(gain)
+            shared = self._bundle_gains(size, is_valid(status), bundle)
+            x = scaled(x, (size * tf.gather(shared, bundle, axis=-1))[..., None])
+            gain = tf.gather(shared, layout.bundle, axis=-1)[:, :, None]
         status = placed(status)
-        gain = tf.cast(tf.gather(shared, layout.bundle, axis=-1), self.rdtype)[:, :, None]
-        gain = keep(tf.not_equal(status, int(Status.INVALID_INPUT)), gain)
+        gain = keep(is_valid(status), tf.cast(gain, self.rdtype))
         return Precoded(placed(tf.linalg.matrix_transpose(x)), gain, status, placed(iterations))
+
+    def _bundle_gains(self, size: tf.Tensor, valid: tf.Tensor, bundle: Indices) -> tf.Tensor:
+        """[B, tx, bundles], from the norm that each element's signal has at a gain of 1."""
+        members, real, _ = padded_groups(bundle)
+
+        def total(values: tf.Tensor) -> tf.Tensor:
+            return tf.reduce_sum(keep(real, tf.gather(values, members, axis=-1)), -1)
+
+        return common_gain(total(size**2), self.precoder.power * total(tf.cast(valid, tf.float64)))
 
     def _check_shapes(self, x_shape: Any, h_shape: Any) -> None:
         layout, x_shape, h_shape = self._layout, list(x_shape), list(h_shape)
@@ -187,7 +230,9 @@ class OFDMPrecoder(SignalLayer):
                 f"[B, rx, rx_ant, tx, Nt, T, F] = [{wanted}]."
             )
 
-    def compute_output_spec(self, x_rg: Any, h_freq: Any, no: Any = None) -> Precoded:
+    def compute_output_spec(
+        self, x_rg: Any, h_freq: Any, no: Any = None, weights: Any = None
+    ) -> Precoded:
         self._check_shapes(x_rg.shape, h_freq.shape)
         leading, grid = tuple(x_rg.shape[:2]), self._layout.shape
         return Precoded.symbolic((*leading, h_freq.shape[4], *grid), (*leading, *grid), self.cdtype)
@@ -200,6 +245,7 @@ class OFDMPrecoder(SignalLayer):
             "bundle_size": self.bundle_size,
             "coherence_symbols": self.coherence_symbols,
             "coherence_subcarriers": self.coherence_subcarriers,
+            **({} if self.gain == "bundle" else {"gain": self.gain}),
         }
 
     @classmethod

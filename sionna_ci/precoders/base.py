@@ -148,6 +148,10 @@ class ConstellationPrecoder(Precoder):
     ) -> None:
         super().__init__(power, normalization, precision, backend, **kwargs)
         self.modulation = Modulation(constellation_type, num_bits_per_symbol, constellation)
+        self.prepare()
+
+    def prepare(self) -> None:
+        """Check ``modulation``, and derive from it what a subclass needs."""
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), **self.modulation.get_config()}

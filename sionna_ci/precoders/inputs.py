@@ -8,6 +8,7 @@ import tensorflow as tf
 from ..names import MAX_ANTENNAS, MAX_USERS
 from ..solver.ops import keep
 from ..solver.task import LARGEST
+from .result import amplitude, scaled
 
 Shape = tuple[int | None, ...]
 _LEAST_WEIGHT = 1e-100
@@ -30,14 +31,20 @@ class Problem(NamedTuple):
     weights: tf.Tensor | None
     leading: Shape
 
+    def unweighted(self) -> tuple[tf.Tensor, tf.Tensor]:
+        """s and h of the same problem without weights. Users who are not served have zeros."""
+        if self.weights is None:
+            return self.s, self.h
+        served = self.weights > 0
+        h = keep(served[..., None], tf.cast(self.h, tf.complex128))
+        return keep(served, self.s), scaled(h, amplitude(self.weights)[..., None])
+
     @property
     def ridge(self) -> tf.Tensor:
         """The noise of all served users, each divided by its squared weight."""
         if self.weights is None:
             return self.no * self.h.shape[-2]
-        served = self.weights > 0
-        shares = keep(served, tf.where(served, self.weights, tf.ones_like(self.weights)) ** -2)
-        return self.no * tf.reduce_sum(shares, -1)
+        return self.no * tf.reduce_sum(amplitude(self.weights) ** 2, -1)
 
 
 def checked_problem(s: Any, h: Any, no: Any, weights: Any, dtype: tf.DType) -> Problem:

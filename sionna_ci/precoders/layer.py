@@ -37,9 +37,8 @@ class SignalLayer(keras.layers.Layer):
         try:
             given = signature.bind(*args, **kwargs).arguments
         except TypeError as error:
-            usage = (
-                f"layer({', '.join(name for name in signature.parameters if name != 'weights')})"
-            )
+            names = [name for name in signature.parameters if name != "weights"]
+            usage = f"layer({', '.join(names)})"
             raise TypeError(f"Call it as {usage}, with separate arguments: {error}.") from None
         # Keras refuses numbers by position, and would take a list for several inputs.
         first, second = (_tensor(name, given.pop(name)) for name in list(given)[:2])

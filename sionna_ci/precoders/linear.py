@@ -54,8 +54,8 @@ class LinearPrecoder(Precoder):
         served = users if served is None else served
         if self.method == "zf" and served > antennas:
             raise ValueError(
-                f"ZF cannot serve K = {served} users with Nt = {antennas} antennas. For K > Nt, use "
-                "CIPrecoder (ci), NullSpaceCIPrecoder, CIMMSEPrecoder (ci-mmse), "
+                f"ZF cannot serve K = {served} users with Nt = {antennas} antennas. For K > Nt, "
+                "use CIPrecoder (ci), NullSpaceCIPrecoder, CIMMSEPrecoder (ci-mmse), "
                 "ClosedFormCIPrecoder (ci-cf) or LinearPrecoder('rzf')."
             )
 

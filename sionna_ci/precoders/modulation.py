@@ -1,10 +1,12 @@
 """The constellation of each user."""
 
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..checks import is_list
 from ..constellations import from_points, recognize, resolve
 from ..solver.regions import Regions
 
@@ -12,8 +14,12 @@ Points = NDArray[np.complex128]
 Item = TypeVar("Item")
 
 
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+def constellation_argument(points: Sequence[Points], precision: str) -> Any:
+    """A new ``Constellation`` if all users have the same points, and else a list over the users."""
+    distinct = {each.tobytes(): each for each in points}
+    made = {key: from_points(each, precision) for key, each in distinct.items()}
+    each_user = [made[each.tobytes()] for each in points]
+    return each_user if len(made) > 1 else each_user[0]
 
 
 class Modulation:
@@ -27,7 +33,7 @@ class Modulation:
 
     def __init__(self, kind: Any, num_bits_per_symbol: Any, constellation: Any) -> None:
         given = (kind, num_bits_per_symbol, constellation)
-        lengths = {len(part) for part in given if _is_list(part)}
+        lengths = {len(part) for part in given if is_list(part)}
         if len(lengths) > 1 or 0 in lengths:
             raise ValueError(
                 "Lists of constellations need one entry for each user, but have the lengths "
@@ -35,7 +41,7 @@ class Modulation:
             )
         self.per_user, count = bool(lengths), max(lengths, default=1)
         rows = list(
-            zip(*(part if _is_list(part) else [part] * count for part in given), strict=True)
+            zip(*(part if is_list(part) else [part] * count for part in given), strict=True)
         )
         # Resolving takes milliseconds, and most users share a few constellations.
         keys = [(str(row[0]), repr(row[1]), id(row[2])) for row in rows]

@@ -1,5 +1,6 @@
 """The receiver protocol: a precoder's ``reception`` picks the model that all blocks here use."""
 
-from .likelihood import options
+from .block import options
+from .folding import fold
 
-__all__ = ["options"]
+__all__ = ["fold", "options"]

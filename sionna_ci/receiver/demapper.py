@@ -27,6 +27,8 @@ class CIDemapper(ReceiverBlock):
         precision: "single", "double" or None for Sionna's ``config.precision``.
         push_probability: 0 gives the Gaussian demapper, which suits linear precoders.
         push_mean: the mean push, in units of the constellation's root-mean-square amplitude.
+        folded: for ``THPrecoder``. Each point then stands for all its copies at whole periods,
+            and none is pushed.
     """
 
     def __init__(
@@ -40,11 +42,12 @@ class CIDemapper(ReceiverBlock):
         *,
         push_probability: float = PUSH_PROBABILITY,
         push_mean: float = PUSH_MEAN,
+        folded: bool = False,
     ) -> None:
         method = checks.one_of("demapping_method", demapping_method, ("app", "maxlog"))
         modulation = (constellation_type, num_bits_per_symbol, constellation)
-        super().__init__(modulation, push_probability, push_mean, precision)
-        self._bits = len(self._model.points).bit_length() - 1
+        super().__init__(modulation, push_probability, push_mean, folded, precision)
+        self._bits = len(self._models[0].points).bit_length() - 1
         self._to_llrs = SymbolLogits2LLRs(
             method, self._bits, hard_out=hard_out, precision=self.precision
         )
@@ -62,7 +65,7 @@ class CIDemapper(ReceiverBlock):
             a negative ``no`` is an erasure; in eager mode it raises an error.
         """
         y, no, usable = self._samples(y, no)
-        llr = self._to_llrs(keep(usable[..., None], self._model.logits(y, no)), prior)
+        llr = self._to_llrs(keep(usable[..., None], self._models[0].logits(y, no)), prior)
         fixed = [*y.shape[:-1], y.shape[-1] and y.shape[-1] * self._bits]
         shape = tf.concat([tf.shape(y)[:-1], tf.shape(y)[-1:] * self._bits], 0)
         return tf.ensure_shape(tf.reshape(llr, shape), fixed)

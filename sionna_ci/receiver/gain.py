@@ -1,5 +1,6 @@
 """Gain and effective noise on a resource grid, from a user's pilots and samples."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,30 +39,34 @@ class GainEstimator(ReceiverBlock):
         resource_grid: as in ``OFDMPrecoder``.
         stream_management: as in ``OFDMPrecoder``.
         constellation_type: as in ``CIPrecoder``.
-        num_bits_per_symbol: as in ``CIPrecoder``.
+        num_bits_per_symbol: as in ``CIPrecoder``. A list has an entry for each stream.
         constellation: as in ``CIPrecoder``.
         bundle_size: as in ``OFDMPrecoder``. Every stream needs a pilot in every bundle.
         precision: "single", "double" or None for Sionna's ``config.precision``.
         push_probability: as in ``CIDemapper``.
         push_mean: as in ``CIDemapper``.
+        folded: as in ``CIDemapper``.
     """
 
     def __init__(
         self,
         resource_grid: Any,
         stream_management: Any,
-        constellation_type: str | None = None,
-        num_bits_per_symbol: int | None = None,
+        constellation_type: Any = None,
+        num_bits_per_symbol: Any = None,
         constellation: Any = None,
         bundle_size: int = 24,
         precision: str | None = None,
         *,
         push_probability: float = PUSH_PROBABILITY,
         push_mean: float = PUSH_MEAN,
+        folded: bool = False,
     ) -> None:
         modulation = (constellation_type, num_bits_per_symbol, constellation)
-        super().__init__(modulation, push_probability, push_mean, precision)
-        self._layout = layout = Layout(resource_grid, stream_management, bundle_size)
+        layout = Layout(resource_grid, stream_management, bundle_size)
+        model = push_probability, push_mean, folded
+        super().__init__(modulation, *model, precision, layout.num_streams)
+        self._layout = layout
         members, self._real, self._place = padded_groups(layout.bundle_of(layout.data))
         self._data = layout.data[members]
         # For each bundle, the numbers of its pilots, padded to one width.
@@ -127,7 +132,7 @@ class GainEstimator(ReceiverBlock):
         samples, noise, usable = self._samples(samples, noise)
         counted = tf.cast(usable & self._real, self.rdtype)
         doubt = tf.math.divide_no_nan(doubt, size[..., :1])
-        correction, noise = refine(self._model, samples, noise, counted, doubt)
+        correction, noise = self._refined(samples, noise, counted, doubt)
 
         def in_order(values: tf.Tensor) -> tf.Tensor:
             flat = [-1, layout.num_tx, layout.num_streams, self._data.size]
@@ -135,6 +140,20 @@ class GainEstimator(ReceiverBlock):
 
         estimate = scaled(nominal * correction, tf.ones_like(noise))
         return GainEstimate(in_order(samples / correction), in_order(noise), in_order(estimate))
+
+    def _refined(self, *parts: tf.Tensor) -> Sequence[tf.Tensor]:
+        """``refine`` on parts [B, tx, streams, ...], once for each constellation."""
+        groups: dict[bytes, list[int]] = {}
+        for stream, model in enumerate(self._models):
+            groups.setdefault(model.points.tobytes(), []).append(stream)
+        if len(groups) == 1:
+            return refine(self._models[0], *parts)
+        results = [
+            refine(self._models[own[0]], *(tf.gather(part, own, axis=2) for part in parts))
+            for own in groups.values()
+        ]
+        back = np.argsort(np.concatenate(list(groups.values())))
+        return [tf.gather(tf.concat(each, 2), back, axis=2) for each in zip(*results, strict=True)]
 
     def _by_stream(self, values: tf.Tensor) -> tf.Tensor:
         """[B, rx, rx_ant, ...] as [B, tx, streams, elements]."""
@@ -154,7 +173,7 @@ class GainEstimator(ReceiverBlock):
                 "precoder's real gain [B, tx, T, F], or a gain in the shape of y."
             )
         gain = tf.reshape(tf.cast(gain, self.rdtype), [-1, layout.num_tx, 1, np.prod(layout.shape)])
-        gain = tf.reduce_max(tf.gather(gain, self._data, axis=-1), -1, keepdims=True)
+        gain = tf.gather(gain, self._data, axis=-1)
         return tf.complex(gain, 0 * gain)
 
     def _from_pilots(self, y: tf.Tensor, pilots: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:

@@ -6,13 +6,14 @@ moves by an exponentially distributed distance. Gaussian noise is added to that.
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import tensorflow as tf
 from numpy.typing import NDArray
 
 from .. import checks
+from ..constellations import edges
 from ..solver.regions import Grid, Regions
 
 # As measured for CI and CI-MMSE on 8 x 8 Rayleigh channels with 16QAM.
@@ -72,6 +73,8 @@ class PushModel:
     regions: Regions
     probability: float
     mean: float
+    # Whether a regularised precoder delivers the symbols smaller than they are.
+    shrinks: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         checks.number("push_probability", self.probability, 0, 1)
@@ -94,7 +97,7 @@ class PushModel:
 
     def logits(self, y: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
         """The log-likelihoods [..., M] of the points, up to a constant."""
-        parts = [part.log_total for part in self.hypotheses(y, no)]
+        parts = [self._per_value(part.log_total) for part in self.hypotheses(y, no)]
         if isinstance(self.regions, Grid):
             grid, turned = self.regions, self.points * np.exp(-1j * self.regions.angle)
             for axis, values in enumerate((turned.real, turned.imag)[: grid.axes]):
@@ -102,13 +105,14 @@ class PushModel:
                 parts[axis] = tf.gather(parts[axis], level.astype(int))
         return tf.experimental.numpy.moveaxis(tf.add_n(parts), 0, -1)
 
+    def _per_value(self, log_total: tf.Tensor) -> tf.Tensor:
+        return log_total
+
     def _pushed(self, excess: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
         return log_pushed(excess, no, self.mean * math.sqrt(self.energy))
 
     def _on_axis(self, grid: Grid, axis: int, value: tf.Tensor, no: tf.Tensor) -> Hypotheses:
-        # The grid's own margins are rounded.
-        edge = (self.points * np.exp(-1j * grid.angle) / 1j**axis).real.max()
-        levels = _column(np.linspace(-edge, edge, grid.levels[axis]), value)
+        levels = self._levels(grid, axis, value)
         residual = value - levels
         total = unpushed = -(residual**2) / no
         if self.probability:
@@ -117,10 +121,11 @@ class PushModel:
             ends = log_add(stayed, self._pushed(excess, no) + math.log(self.probability))
             total = tf.concat([ends[:1], unpushed[1:-1], ends[1:]], 0)
             unpushed = tf.concat([stayed[:1], unpushed[1:-1], stayed[1:]], 0)
-        direction = 1j**axis * np.exp(1j * grid.angle)
-        cos, sin = float(direction.real), float(direction.imag)
-        point = levels * cos, levels * sin
-        return Hypotheses(total, unpushed, point, (residual * cos, residual * sin), 1)
+        return Hypotheses(total, unpushed, *(along(grid, axis, v) for v in (levels, residual)), 1)
+
+    def _levels(self, grid: Grid, axis: int, like: tf.Tensor) -> tf.Tensor:
+        edge = edges(self.points, grid)[axis]
+        return _column(np.linspace(-edge, edge, grid.levels[axis]), like)
 
     def _on_ring(self, real: tf.Tensor, imag: tf.Tensor, no: tf.Tensor) -> Hypotheses:
         point = _column(self.points.real, real), _column(self.points.imag, real)
@@ -133,17 +138,18 @@ class PushModel:
             for side in (1, -1):
                 phase = np.angle(self.points) + side * np.pi / len(self.points)
                 cos, sin = _column(np.cos(phase), real), _column(np.sin(phase), real)
-                along = self._pushed(cos * residual[0] + sin * residual[1], no)
+                outwards = self._pushed(cos * residual[0] + sin * residual[1], no)
                 across = -((cos * residual[1] - sin * residual[0]) ** 2) / no
-                total = log_add(total, along + across + math.log((1 - stays) / 2))
+                total = log_add(total, outwards + across + math.log((1 - stays) / 2))
         return Hypotheses(total, unpushed, point, residual, 2)
+
+
+def along(grid: Grid, axis: int, values: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """The real and imaginary part of values on one axis of a grid."""
+    direction = 1j**axis * np.exp(1j * grid.angle)
+    return values * float(direction.real), values * float(direction.imag)
 
 
 def _column(values: NDArray[np.float64], like: tf.Tensor) -> tf.Tensor:
     """Values [H] along a new first axis of ``like``."""
     return tf.constant(values.reshape(-1, *[1] * like.shape.rank), like.dtype)
-
-
-def options(reception: str) -> dict[str, Any]:
-    """The keywords of the receiver's blocks for a precoder with this ``reception``."""
-    return {"push_probability": PUSH_PROBABILITY * (reception == "pushed")}

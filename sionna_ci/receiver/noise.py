@@ -40,7 +40,7 @@ def refine(
         size = tf.abs(correction) ** 2
         sample, variance = y * (1 / correction), (no + interference) / size
         dimensions, spread, stretch, turn, strength, lever = _moments(model, sample, variance)
-        shrinkage = _SHRINKAGE_PER_INTERFERENCE * interference / model.energy
+        shrinkage = _SHRINKAGE_PER_INTERFERENCE * interference / model.energy * model.shrinks
         trust = 1 / (doubt + shrinkage**2 + 1e-12)
         back = 1 / correction - 1
         longer = (total(stretch / variance) + trust * tf.math.real(back)) / (
@@ -57,7 +57,7 @@ def refine(
 
     # Behind a Wiener filter, the received energy equals the factor by which the symbols shrink.
     received = total(tf.math.real(y * tf.math.conj(y))) / (total(tf.ones_like(no)) + 1e-6)
-    shrink = tf.clip_by_value(received / model.energy, 0.3, 1.0)
+    shrink = tf.clip_by_value(received / model.energy, 0.3 if model.shrinks else 1.0, 1.0)
     start = (
         scaled(tf.ones_like(y[..., :1]), shrink),
         model.energy * (0.02 + shrink * (1 - shrink) / 2),
@@ -110,9 +110,10 @@ class NoiseEstimator(ReceiverBlock):
         *,
         push_probability: float = PUSH_PROBABILITY,
         push_mean: float = PUSH_MEAN,
+        folded: bool = False,
     ) -> None:
         modulation = (constellation_type, num_bits_per_symbol, constellation)
-        super().__init__(modulation, push_probability, push_mean, precision)
+        super().__init__(modulation, push_probability, push_mean, folded, precision)
 
     def call(self, y: Any, no: Any) -> tuple[tf.Tensor, tf.Tensor]:
         """Estimate along the last axis.
@@ -125,5 +126,5 @@ class NoiseEstimator(ReceiverBlock):
             The unbiased samples and their noise variance, both [..., n], for ``CIDemapper``.
         """
         y, no, usable = self._samples(y, no)
-        correction, no = refine(self._model, y, no, tf.cast(usable, self.rdtype), 0.0)
+        correction, no = refine(self._models[0], y, no, tf.cast(usable, self.rdtype), 0.0)
         return y / correction, no

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 import tensorflow as tf
 
+# How far a symbol may lie from its point, as a share of the distance to the decision boundary.
+POINT_TOLERANCE = 1e-3
+
 
 @dataclass(frozen=True)
 class Grid:

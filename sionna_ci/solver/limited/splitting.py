@@ -39,7 +39,9 @@ class State(NamedTuple):
         push = tf.zeros([count, channels, 2 * users, length], tf.float64)
         give = tf.zeros([count, channels, 2 * users, 1], tf.float64)
         one = tf.zeros([count, 1, 1, 1], tf.float64)
-        return State(signal, push, one, one, give, signal, one, one, tf.cast(one, tf.int32), one > 0)
+        return State(
+            signal, push, one, one, give, signal, one, one, tf.cast(one, tf.int32), one > 0
+        )
 
 
 def stage(posed: Posed, state: State, steps: tf.Tensor) -> State:
@@ -48,7 +50,9 @@ def stage(posed: Posed, state: State, steps: tf.Tensor) -> State:
     diagonal = (state.stiffness * posed.ridge + state.give)[..., 0]
     inverse = _inverse(posed.rows @ posed.columns + tf.linalg.diag(diagonal))
 
-    def step(left: tf.Tensor, signal: tf.Tensor, push: tf.Tensor, level: tf.Tensor, *_: Any) -> tuple:
+    def step(
+        left: tf.Tensor, signal: tf.Tensor, push: tf.Tensor, level: tf.Tensor, *_: Any
+    ) -> tuple:
         # One Newton step on the level. It is exact if the same samples stay above it.
         sizes = posed.sizes(signal)
         above = tf.cast(sizes > level, tf.float64)

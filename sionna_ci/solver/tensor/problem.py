@@ -7,11 +7,8 @@ import numpy as np
 import tensorflow as tf
 
 from ..ops import keep
-from ..regions import Grid, Ring
+from ..regions import POINT_TOLERANCE, Grid, Ring
 from ..task import LARGEST, Inputs, Task
-
-# How far a symbol may lie from its point, as a share of the distance to the decision boundary.
-_POINT_TOLERANCE = 1e-3
 
 
 class Problem(NamedTuple):
@@ -97,7 +94,7 @@ def _locate(task: Task, real: tf.Tensor, imag: tf.Tensor, pushing: bool) -> tupl
     if task.regions is None:
         return cos, sin, tf.zeros_like(outer), position < LARGEST
     nearest = tf.minimum(2 * tf.floor(position / 2) + 1, levels - 1)
-    fits = tf.abs(position - nearest) < _POINT_TOLERANCE
+    fits = tf.abs(position - nearest) < POINT_TOLERANCE
     if not has_ring(task):
         return cos, sin, outer, fits
 
@@ -109,7 +106,7 @@ def _locate(task: Task, real: tf.Tensor, imag: tf.Tensor, pushing: bool) -> tupl
     sector = tf.stop_gradient(tf.round((tf.atan2(imag, real) - angle) / (2 * half)))
     phase = keep(tf.math.is_finite(sector), sector) * (2 * half) + angle
     miss = tf.concat([real - tf.cos(phase) * radius, imag - tf.sin(phase) * radius], 3)
-    fits = tf.where(is_ring, tf.abs(miss) < _POINT_TOLERANCE * radius * np.sin(half), fits)
+    fits = tf.where(is_ring, tf.abs(miss) < POINT_TOLERANCE * radius * np.sin(half), fits)
     if pushing:
         normal = phase[:, 0] + (math.pi / 2 - half) * [1, -1]
         cos, sin = tf.where(is_ring, tf.cos(normal), cos), tf.where(is_ring, tf.sin(normal), sin)
