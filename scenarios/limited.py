@@ -42,13 +42,15 @@ def precoders(case: Case) -> dict[str, tuple[Any, int]]:
     bits, block = names.parse_modulation(case.modulation)[1], {"normalization": "block"}
     if case.limit == "peak":
         name, kind, wrapper = "ci-peak", PeakLimitedCIPrecoder, rivals.PeakScaled
+        few = 400
         others = {"Clipped ZF": rivals.clipped_zf, "Clipped RZF": rivals.clipped_rzf}
     else:
         name, kind, wrapper = "ci-1bit", OneBitCIPrecoder, CustomPrecoder
+        few = 200
         others = {"Signs of ZF": rivals.quantised_zf, "Signs of RZF": rivals.quantised_rzf}
         others["SQUID"] = rivals.squid
     return {
-        **{key: (wrapper(partial(f, bits=bits), **block), 400) for key, f in others.items()},
+        **{key: (wrapper(partial(f, bits=bits), **block), few) for key, f in others.items()},
         "No pushes": (kind("qam", bits, pushes=False, **block), 1000),
         name: (kind("qam", bits, **block), 1000),
     }

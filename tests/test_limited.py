@@ -1,16 +1,22 @@
 """The peak-limited and one-bit precoders, against Clarabel and their own promises."""
 
+import runpy
+from pathlib import Path
+
 import cvxpy as cp
 import keras
 import numpy as np
 import pytest
 import tensorflow as tf
-from problems import QAM16, gaussian, problem, real, received
+from problems import QAM16, gaussian, problem, real, real_form, received
 from scipy.linalg import block_diag
 from scipy.optimize import nnls
 from sionna.phy.mapping import pam, qam
+from sionna.phy.mimo import StreamManagement
+from sionna.phy.ofdm import ResourceGrid
 
 from sionna_ci import (
+    CustomPrecoder,
     FlatLink,
     NRLink,
     OFDMPrecoder,
@@ -175,11 +181,11 @@ def test_bad_input_is_named(kind):
 
 @BOTH
 def test_ofdm_refuses_them(kind):
-    link = NRLink("rzf", 2, 4)
-    with pytest.raises(ValueError, match="samples"):
-        link.precoder = kind("qam", 4)
-    with pytest.raises(ValueError, match="samples"):
-        OFDMPrecoder(kind("qam", 4), link.resource_grid, link.stream_management)
+    with pytest.raises(ValueError, match="limits the samples in time"):
+        NRLink(kind("qam", 4), 2, 4)
+    grid, streams = ResourceGrid(2, 4, 15e3, 1, 2), StreamManagement(np.ones((2, 1)), 2)
+    with pytest.raises(ValueError, match="limits the samples in time"):
+        OFDMPrecoder(kind("qam", 4), grid, streams)
 
 
 @BOTH
@@ -245,3 +251,18 @@ def test_command_line(tmp_path):
     results = load(tmp_path / "a").set_index("precoder")
     assert results.bit_errors.max() == 0 == results.fallback_rate.max()
     assert 0.5 < results.power["ci-peak"] < 0.999 < results.power["ci-1bit"] < 1.001
+
+
+def test_rivals_keep_the_limits_and_squid_solves_its_relaxation():
+    rivals = runpy.run_path(str(Path(__file__).parents[1] / "scenarios/limited_rivals.py"))
+    clipped = rivals["PeakScaled"](rivals["clipped_zf"], 2.0, "block")(S, H[:1], 0.01)
+    np.testing.assert_allclose(np.abs(clipped.x).max() ** 2, 0.5, rtol=1e-6)
+    signs = CustomPrecoder(rivals["quantised_rzf"], 2.0, "block")(S, H[:1], 0.01)
+    np.testing.assert_allclose(np.abs(real(signs.x.numpy())), 0.5, rtol=1e-6)
+
+    b = cp.Variable(8)
+    cost = cp.sum_squares(real(S[0]) - real_form(H[0]) @ b) + 1.6 * cp.norm_inf(b) ** 2
+    least = cp.Problem(cp.Minimize(cost)).solve(cp.CLARABEL)
+    inputs = map(tf.constant, (S[:1], H[:1], np.float64(1.6), np.float64(1)))
+    b.value = real(rivals["squid_relaxation"](*inputs).numpy()[0])
+    assert cost.value == pytest.approx(least, rel=1e-4)
