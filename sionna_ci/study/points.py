@@ -113,7 +113,7 @@ def checked(points: Iterable[Point]) -> list[Point]:
         raise ValueError("The study has no points.")
     limits.check_count("links", len({key(link_of(point)) for point in given}), limits.LINKS)
     # If ZF fits nowhere it stays, and the link explains why it cannot run.
-    fitting = [p for p in given if p["precoder"] != "zf" or p["users"] <= p["antennas"]]
+    fitting = [p for p in given if p["precoder"] != "zf" or sum(users.served(p)) <= p["antennas"]]
     return fitting if any(p["precoder"] == "zf" for p in fitting) else given
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from . import corrections, counting, custom
+from . import corrections, counting, custom, users
 from .files import READING_SETTINGS, Reading, read_for
 from .ledger import Record
 from .plan import Cell, Job, file_digest
@@ -51,7 +51,7 @@ def _link(settings: str, precoder: str | custom.Function, digest: str | None) ->
         options["channel"] = _reading(_of_file(options), digest).channel
         for name in ("channel_file", "channel_variable", "channel_axes"):
             options.pop(name, None)
-    chain, users, antennas = (options.pop(name) for name in ("chain", "users", "antennas"))
+    chain, *size = (options.pop(name) for name in ("chain", "users", "antennas"))
     kind = link_classes()[chain]
     known = list(inspect.signature(kind.__init__).parameters)[4:]
     unknown = [name for name in options if name not in known]
@@ -61,7 +61,7 @@ def _link(settings: str, precoder: str | custom.Function, digest: str | None) ->
         )
     if not isinstance(precoder, str):
         precoder = custom.layer_of(precoder, options.get("precision"))
-    return kind(precoder, users, antennas, **options)
+    return kind(precoder, *size, **options)
 
 
 @functools.lru_cache(maxsize=32)
@@ -142,8 +142,7 @@ def _record(job: Job, link: Any, draw: Any, cell: Cell) -> Record:
         )
         link.check()
     if job.rates:
-        served = [weight > 0 for weight in job.link.get("weights", [1] * job.link["users"])]
-        sums = counting.rates(result.numpy()[: cell.trials], served, job.per_user)
+        sums = counting.rates(result.numpy()[: cell.trials], users.served(job.link), job.per_user)
     else:
         bits = None if is_coded(job.link) else link.user_bits_per_symbol
         sums = counting.errors(result, cell.trials, bits, job.per_user)

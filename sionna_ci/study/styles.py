@@ -37,6 +37,7 @@ def of_precoders(precoders: list[str]) -> dict[str, dict[str, Any]]:
     fixed = {name: style for name, style in zip(_FIXED, _STYLES, strict=False) if name in precoders}
     lines = [style for style in _STYLES if style["linestyle"] != "none"]
     unused = [s for s in (*lines[-2:], *lines[:-2]) if s not in fixed.values()]
+    unused += [{**style, "marker": marker} for marker in "dp8" for style in lines[::-1]]
     others = [name for name in precoders if name not in fixed]
     return {**fixed, **dict(zip(others, itertools.cycle(unused)))}
 

@@ -43,6 +43,11 @@ def text(entries: list) -> str:
     return "+".join(str(entry).removesuffix(".0") for entry in entries)
 
 
+def served(point: dict[str, Any]) -> list[bool]:
+    """For each user, whether it is served."""
+    return [weight > 0 for weight in point.get("weights", [1] * point["users"])]
+
+
 def differ(point: dict[str, Any]) -> bool:
     """Whether the users of this point may fare differently."""
     own = "channel_file" in point and not point.get("user_pool")

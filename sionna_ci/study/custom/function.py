@@ -50,8 +50,10 @@ def unwrapped(given: Any) -> tuple[Any, bool]:
     if isinstance(given, CustomPrecoder):
         return given.function, given.reception == "pushed"
     if isinstance(given, Precoder | type) or not callable(given):
-        kind = "a class" if isinstance(given, type) else f"a {type(given).__name__}"
-        raise ValueError(f"it is {kind}, not a function (s, h, no) or a CustomPrecoder.")
+        kind = "class" if isinstance(given, type) else type(given).__name__
+        raise ValueError(
+            f"it is not a function (s, h, no) or a CustomPrecoder, but of type {kind}."
+        )
     return given, False
 
 
