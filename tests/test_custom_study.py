@@ -123,5 +123,5 @@ def test_what_a_worker_is_sent(tmp_path):
         x = custom.layer_of(function, None)(s, h).x
         np.testing.assert_allclose(x, np.array([0.5, 1]) / 1.25**0.5, atol=1e-6)
     (tmp_path / "mine.py").write_text(SOURCE + "edited = True\n")
-    with pytest.raises(ValueError, match="mine.zf: its source is not the one"):
+    with pytest.raises(ValueError, match=r"mine\.zf: its source is not the one"):
         custom.layer_of(sent[0], None)
