@@ -3,20 +3,12 @@
 import numpy as np
 import pytest
 import tensorflow as tf
-from link_tools import SMALL
+from link_tools import SMALL, awgn_rate
 from sionna.phy.utils import complex_normal
 
 from sionna_ci import CIDemapper, FlatLink, NRLink
 from sionna_ci.constellations import from_points, points_of
 from sionna_ci.links import information
-
-
-def awgn_rate(snr_db):
-    """The mutual information of QPSK, by Gauss-Hermite quadrature."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(80)
-    snr = 10 ** (snr_db / 10)
-    loss = np.logaddexp(0, -2 * snr - 2 * np.sqrt(snr) * nodes) / np.log(2)
-    return 2 * (1 - weights @ loss / weights.sum())
 
 
 @pytest.mark.parametrize(
