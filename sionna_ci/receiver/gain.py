@@ -11,8 +11,8 @@ from ..precoders.inputs import aligned, complex_input, real_input
 from ..precoders.result import scaled
 from ..solver.ops import keep
 from .block import ReceiverBlock
+from .fit import refine
 from .likelihood import PUSH_MEAN, PUSH_PROBABILITY
-from .noise import refine
 
 
 class GainEstimate(NamedTuple):
