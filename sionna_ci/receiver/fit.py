@@ -40,7 +40,8 @@ def refine(
     shrink, interference, thermal = _guess(model, y, no, counted)
     start = scaled(tf.ones_like(y[..., :1]), shrink), interference
     # The guess of the bias is about as uncertain as the bias is large.
-    trust = 1 / (doubt + model.shrinks * ((thermal + interference) / model.energy) ** 2 + 1e-12)
+    unsure = tf.minimum((thermal + interference) / model.energy, 0.25)
+    trust = 1 / (doubt + model.shrinks * unsure**2 + 1e-12)
 
     def step(correction: tf.Tensor, interference: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         size = tf.abs(correction) ** 2
