@@ -3,6 +3,7 @@
 import csv
 import inspect
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -169,6 +170,18 @@ def test_old_and_new_batches_are_never_mixed(tmp_path):
     cut_back(tmp_path / "ended", format_1=True)
     with pytest.warns(UserWarning, match="before the reading of this channel file"):
         run(ended, tmp_path / "ended", progress=False)
+
+
+def test_an_improved_receiver_begins_unfinished_points_again(tmp_path, capsys):
+    study = Study(sweep(**LINK, chain="nr", snr_db=5), 2, batch_size=1)
+    whole = run(study, tmp_path, progress=False)
+    cut_back(tmp_path, format_1=True)
+    journal = tmp_path / "batches.jsonl"
+    journal.write_text(re.sub(r'("energy": ?)', r"\g<1>10", journal.read_text()))
+    assert load(tmp_path).power[0] > 10
+    assert run(study, tmp_path, progress=False).equals(whole)
+    assert "1 unfinished point(s) begin again" in capsys.readouterr().out
+    assert len(journal.read_text().splitlines()) == 3
 
 
 def test_other_block_sizes_and_rounded_times_do_not_resume(tmp_path):

@@ -87,7 +87,32 @@ class Ledger:
 
     def add(self, records: list[Record]) -> None:
         for record in records:
-            self.accounts[record["point"]].add(record)
+            number = record["point"]
+            if (
+                self._improved(number)
+                and record.get("revision", 0) > self.accounts[number].revision
+            ):
+                self._begin_again(number)
+            self.accounts[number].add(record)
+
+    def restart_improved(self) -> list[str]:
+        """Begin unfinished points again if their link has been improved, and say so."""
+        stale = [n for n, own in self.accounts.items() if self._improved(n) and not own.finished]
+        if not stale:
+            return []
+        what = self._improved(stale[0])
+        for number in stale:
+            self._begin_again(number)
+        return [
+            f"{len(stale)} unfinished point(s) begin again, because {what} has been improved. "
+            "Their old batches stay in the journal, and finished points keep their numbers."
+        ]
+
+    def _improved(self, number: int) -> str | None:
+        return corrections.improved(self.plan.points[number], self.accounts[number].revision)
+
+    def _begin_again(self, number: int) -> None:
+        self.accounts[number] = Account(self.accounts[number].batches, self.plan.errors)
 
     def jobs(self) -> Iterator[Job]:
         """The batches still needed, each judged by what is known when it is asked for."""

@@ -75,7 +75,7 @@ def run(
             readings = wanted["readings"]
         else:
             readings = preflight.check(folder.ledger, out, here=here).readings
-        for line in readings:
+        for line in [*readings, *folder.ledger.restart_improved()]:
             print(line, flush=True)
         jobs, (done, most) = folder.ledger.jobs(), folder.ledger.progress()
         if done < most and (workers or scheduler):
