@@ -25,6 +25,8 @@ __all__ = [
     "NoiseEstimator",
     "NullSpaceCIPrecoder",
     "OFDMPrecoder",
+    "OneBitCIPrecoder",
+    "PeakLimitedCIPrecoder",
     "PowerMinimized",
     "PowerMinimizingPrecoder",
     "Precoded",

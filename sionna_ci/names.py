@@ -36,6 +36,8 @@ PRECODERS = {
     "ci-mmse": Row("CI-MMSE", "precoders.ci:CIMMSEPrecoder"),
     "thp": Row("THP", "precoders.thp:THPrecoder"),
     "sionna-rzf": Row("Sionna RZF", ""),
+    "ci-peak": Row("CI-Peak", "precoders.limited:PeakLimitedCIPrecoder"),
+    "ci-1bit": Row("CI-1bit", "precoders.limited:OneBitCIPrecoder"),
 }
 TITLES = {name: row.title for name, row in PRECODERS.items()}
 # Saved models may hold these too.
