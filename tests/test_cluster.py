@@ -49,11 +49,12 @@ def test_a_scheduler_that_stops(tmp_path, capsys, caplog, monkeypatch):
     assert "has stopped" in line and "resumes" in line and not caplog.records
 
 
-def test_a_worker_in_another_folder_finds_the_channel_file(tmp_path, monkeypatch):
+def test_a_worker_in_another_folder_finds_the_channels_and_the_precoder(tmp_path, monkeypatch):
     (tmp_path / "elsewhere").mkdir()
     np.save(tmp_path / "ch.npy", problem(2, 2, 9)[1])
     monkeypatch.chdir(tmp_path)
-    words = f"{COMMAND} --channel-file ch.npy --out {tmp_path}"
+    (tmp_path / "mine.py").write_text("def identity(s, h, no):\n    return s\n")
+    words = f"{COMMAND} --precoders zf,mine.py:identity --channel-file ch.npy --out {tmp_path}"
     assert main(f"{words}/here".split()) == 0
     submit = cluster._submit
 

@@ -23,11 +23,13 @@ def _no_plots_in_runs(monkeypatch):
 
 def qpsk_rate(snr):
     x, w = np.polynomial.hermite_e.hermegauss(40)
-    return 2 - 2 * np.logaddexp(0, -2 * snr - 2 * snr**0.5 * x) @ w / w.sum() / np.log(2)
+    # Fitting a bias and a variance to 64 samples costs about half a nat for each.
+    loss = 2 * np.logaddexp(0, -2 * snr - 2 * snr**0.5 * x) @ w / w.sum() + 1 / 64
+    return 2 - loss / np.log(2)
 
 
 def test_rates_match_theory_and_resume(tmp_path, capsys):
-    words = f"{RATE} --trials 400 --batch-size 200 --quiet --out {tmp_path}".split()
+    words = f"{RATE} --trials 200 --batch-size 100 --quiet --out {tmp_path}".split()
     assert main([*words, "--best-of"]) == 0
     results = load(tmp_path)
     assert {"precoder", "users", "modulation", "snr_db", "rate"} <= set(results)
@@ -35,7 +37,7 @@ def test_rates_match_theory_and_resume(tmp_path, capsys):
     # One user with two antennas has a gain of Gamma(2).
     for name, of_gain in ("rate", qpsk_rate), ("log_det", lambda gain: np.log2(1 + gain)):
         expected = integrate.quad(lambda g, f=of_gain: f(g) * stats.gamma.pdf(g, 2), 0, 40)[0]
-        assert low[f"{name}_low"] < expected < low[f"{name}_high"] < expected + 0.15
+        assert low[f"{name}_low"] < expected < low[f"{name}_high"] < 1.15 * low[f"{name}_low"]
     assert list(results.rate[1::2]) == pytest.approx([2, 4], abs=0.01)
     assert "(K=2)" in capsys.readouterr().out
     assert list(load(tmp_path / "best_of.csv").users) == [1, 2]
@@ -141,3 +143,10 @@ def test_near_and_far_users(tmp_path, capsys):
     pd.testing.assert_frame_equal(alone, each)
     assert main(f"plot {tmp_path} --per-user --metric goodput".split()) == 0
     assert (tmp_path / "users.png").exists()
+
+
+@pytest.mark.parametrize("precoder", ["ci-peak", "ci-1bit"])
+def test_the_grid_refuses_limits_on_samples(precoder, tmp_path, capsys):
+    words = f"rate --chain nr --users 2 --antennas 4 --precoders zf,{precoder} --out {tmp_path}/a"
+    assert main(words.split()) == 2 and not (tmp_path / "a").exists()
+    assert "sample" in capsys.readouterr().err

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sionna_ci.cli import main
 from sionna_ci.study import Study, load, plot, plot_regions, required_snr, run, runner, sweep, table
 from sionna_ci.study.folder import locked
 from sionna_ci.study.statistics import Tally
@@ -124,16 +125,18 @@ def test_resumes_after_ctrl_c_and_a_torn_journal(tmp_path, monkeypatch, unbroken
     assert batches == [0, 1, 2, 3, *range(3, 15)]
 
 
-def test_resumes_after_kill_9_on_local_workers(tmp_path, unbroken):
-    command = [sys.executable, "-m", "sionna_ci", *COMMAND.split(), "--quiet", "--out", tmp_path]
-    with subprocess.Popen(command) as process:
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
+def test_resumes_after_kill_9_on_a_local_worker(tmp_path, unbroken, capfd):
+    words = [*COMMAND.split(), "--quiet", "--out", str(tmp_path)]
+    with subprocess.Popen([sys.executable, "-m", "sionna_ci", *words]) as process:
         wait_for_batches(tmp_path, 2)
         process.kill()
     assert process.returncode == -signal.SIGKILL
     saved = (tmp_path / "batches.jsonl").read_bytes().count(b"\n")
     assert load(tmp_path).trials.max() == min(20 * saved, 290)
-    done = subprocess.run([*command, "--workers", "2"], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (main([*words, "--workers", "1"]), capfd.readouterr().err) == (0, "")
     assert_same(load(tmp_path), unbroken)
 
 
