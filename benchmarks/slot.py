@@ -5,6 +5,7 @@ two decoders take turns on the same slots. The BLER's 95% interval treats slots 
 """
 
 import collections
+import functools
 import os
 import time
 from collections.abc import Callable
@@ -43,6 +44,7 @@ spent: dict[str, float] = collections.defaultdict(float)
 
 
 def timed(stage: str, function: Callable) -> Callable:
+    @functools.wraps(function)
     def run(*args: Any, **options: Any) -> Any:
         start = time.process_time()
         result = function(*args, **options)
