@@ -8,6 +8,7 @@ export TF_CPP_MIN_LOG_LEVEL ?= 3
 # `make figures FLAGS=--quick` is a rough preview that leaves docs/figures alone.
 FLAGS ?=
 PAPER := fig3 fig4 fig5 fig6 fig7 fig8 fig9
+FIGURES := ladder rates required_snr coded limited fig1_2 $(PAPER) $(PAPER:%=%-nr)
 
 .PHONY: install demo test test-core lint lint-core figures bench notebooks check-notebooks check-wheel api
 
@@ -51,10 +52,12 @@ lint-core: $(READY) build/jaxlib
 	$(BIN)/clang-tidy --quiet core/precode.cc core/xla_handler.cc core/kernel_avx2.cc \
 		$(filter %.cc,$(CORE_TESTS)) -- -std=c++17 -isystem build/jaxlib/jaxlib/include
 
-figures: $(READY)
-	for name in fig1_2 $(PAPER) coded required_snr; do $(BIN)/python scenarios/$$name.py $(FLAGS) || exit; done
-	for name in $(PAPER); do $(BIN)/python scenarios/$$name.py --chain nr $(FLAGS) || exit; done
-	$(if $(findstring --quick,$(FLAGS)),,$(BIN)/python tools/publish_figures.py)
+# One target each, so that `make -j2 figures` runs two at a time. Each resumes where it stopped.
+figures: $(FIGURES:%=figure-%)
+	$(if $(findstring --quick,$(FLAGS)),,$(BIN)/python tools/publish_figures.py $(FIGURES))
+
+figure-%: $(READY)
+	$(BIN)/python scenarios/$(*:-nr=).py $(if $(filter %-nr,$*),--chain nr) $(FLAGS)
 
 bench: $(READY)
 	for name in speed slot limited; do $(BIN)/python benchmarks/$$name.py $(FLAGS) || exit; done

@@ -6,9 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from sionna_ci.study import Study, run, table
+from sionna_ci.study import Study, run, sweep, table
 
-PAPER_PRECODERS = ["zf", "rzf", "ci-cf", "ci", "ci-opt"]
+Point = dict[str, Any]
+
+
+def curves(snr_db: dict[str, range], **settings: Any) -> list[Point]:
+    """Each precoder over its own SNRs, which end before its errors get too rare to count."""
+    return [p for name, own in snr_db.items() for p in sweep(precoder=name, snr_db=own, **settings)]
 
 
 class Scenario:
@@ -27,16 +32,14 @@ class Scenario:
         name = Path(script).stem + "-nr" * self.nr + "-quick" * self.quick
         self.out: Path = options.out or Path("results", name)
 
-    def link(self, coded: bool = True) -> dict[str, Any]:
-        """The paper's setting, or the 5G-style chain: TDL-A, pilots only, LDPC at rate 3/4."""
-        if not self.nr:
-            return {}
-        return {"chain": "nr", "channel": "tdl-a", "coderate": 0.75 if coded else None}
+    def budget(self, trials: int) -> int:
+        """This many trials, or far fewer with --quick."""
+        return max(2, trials // 100) if self.quick else trials
 
-    def budget(self, flat: int, nr: int) -> int:
-        """The number of trials on this chain, or far fewer with --quick."""
-        trials = nr if self.nr else flat
-        return max(1, trials // (64 if self.nr else 20)) if self.quick else trials
+    def coded(self, points: list[Point], metric: str = "bler") -> Study:
+        """A study of the 5G-style link, to 1,024 slots or 200 block errors a point."""
+        points = [{"chain": "nr", **point} for point in points]
+        return Study(points, self.budget(1024), errors=200, batch_size=32, metric=metric)
 
     def run(self, study: Study, part: str = "") -> pd.DataFrame:
         """Run a study in this scenario's folder, or a part of it, and print its table."""

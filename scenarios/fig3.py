@@ -1,8 +1,9 @@
 """The paper's Fig. 3: mean iterations against the number of users."""
 
 from common import Scenario
+from paper import figure
 
-from sionna_ci.study import Study, sweep
+from sionna_ci.study import sweep
 
 if __name__ == "__main__":
     scenario = Scenario(__file__, __doc__)
@@ -17,7 +18,6 @@ if __name__ == "__main__":
                     modulation=modulation,
                     snr_db=30,
                     label=f"$N_t$ = {name}, {modulation.upper()}",
-                    **scenario.link(coded=False),
                 )
-    trials = scenario.budget(2000, 32)
-    scenario.run(Study(points, trials, metric="iterations"))
+    # Neither a code nor a receiver changes the solver's work, so nothing stands beside this.
+    figure(scenario, points, (2000, 1000), metric="iterations")

@@ -1,18 +1,14 @@
 """The paper's Fig. 4: bit error rate against SNR, 8 users and antennas, 16QAM."""
 
-from common import PAPER_PRECODERS, Scenario
+from common import Scenario, curves
+from paper import CODED, PRECODERS, figure
 
-from sionna_ci.study import Study, sweep
+from sionna_ci.study import sweep
 
 if __name__ == "__main__":
     scenario = Scenario(__file__, __doc__)
-    points = sweep(
-        precoder=PAPER_PRECODERS,
-        users=8,
-        antennas=8,
-        modulation="16qam",
-        snr_db=range(12, 37, 4) if scenario.nr else range(15, 51, 5),
-        **scenario.link(),
-    )
-    trials, reference = scenario.budget(200_000, 256), scenario.budget(20_000, 256)
-    scenario.run(Study(points, trials, reference_trials=reference))
+    size = {"users": 8, "antennas": 8, "modulation": "16qam"}
+    points = sweep(precoder=PRECODERS, snr_db=range(15, 51, 5), **size)
+    last = {"zf": 40, "rzf": 36, "ci-cf": 36, "ci": 36, "ci-mmse": 28}
+    snr_db = {name: range(16, end + 1, 4) for name, end in last.items()}
+    figure(scenario, points, (200_000, 5000), scenario.coded(curves(snr_db, **size, **CODED)))

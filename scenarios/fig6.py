@@ -1,18 +1,14 @@
 """The paper's Fig. 6: bit error rate against SNR, 12 users and antennas, 64QAM."""
 
-from common import PAPER_PRECODERS, Scenario
+from common import Scenario, curves
+from paper import CODED, PRECODERS, figure
 
-from sionna_ci.study import Study, sweep
+from sionna_ci.study import sweep
 
 if __name__ == "__main__":
     scenario = Scenario(__file__, __doc__)
-    points = sweep(
-        precoder=PAPER_PRECODERS,
-        users=12,
-        antennas=12,
-        modulation="64qam",
-        snr_db=range(20, 45, 4) if scenario.nr else range(15, 51, 5),
-        **scenario.link(),
-    )
-    trials, reference = scenario.budget(200_000, 192), scenario.budget(20_000, 192)
-    scenario.run(Study(points, trials, reference_trials=reference))
+    size = {"users": 12, "antennas": 12, "modulation": "64qam"}
+    points = sweep(precoder=PRECODERS, snr_db=range(15, 51, 5), **size)
+    last = {"zf": 44, "rzf": 44, "ci-cf": 44, "ci": 40, "ci-mmse": 36}
+    snr_db = {name: range(24, end + 1, 4) for name, end in last.items()}
+    figure(scenario, points, (200_000, 5000), scenario.coded(curves(snr_db, **size, **CODED)))

@@ -1,12 +1,15 @@
 """The paper's Fig. 8: bit error rate against the number of users, 12 antennas, 35 dB."""
 
-from common import PAPER_PRECODERS, Scenario
+from common import Scenario
+from paper import CODED, PRECODERS, figure
 
-from sionna_ci.study import Study, sweep
+from sionna_ci.study import sweep
 
 if __name__ == "__main__":
     scenario = Scenario(__file__, __doc__)
-    users = range(10, 17, 2) if scenario.quick else range(10, 17)
-    points = sweep(precoder=PAPER_PRECODERS, users=users, antennas=12, snr_db=35, **scenario.link())
-    trials, reference = scenario.budget(50_000, 64), scenario.budget(5000, 64)
-    scenario.run(Study(points, trials, reference_trials=reference))
+    # With 10 users, a few thousand slots hold no error.
+    users = range(11 if scenario.nr else 10, 17, 2 if scenario.quick else 1)
+    cell = {"users": users, "antennas": 12, "snr_db": 35}
+    coded = sweep(precoder=[*PRECODERS[:4], "ci-mmse"], **cell, **CODED)
+    points = sweep(precoder=PRECODERS, **cell)
+    figure(scenario, points, (50_000, 3000), scenario.coded(coded, "goodput"))

@@ -1,21 +1,23 @@
 """The paper's Fig. 9: how often CI can serve more users than antennas."""
 
-from common import Scenario
+import itertools
 
-from sionna_ci.study import Study, sweep
+from common import Scenario
+from paper import CODED, figure
+
+from sionna_ci.study import sweep
 
 if __name__ == "__main__":
     scenario = Scenario(__file__, __doc__)
     points = []
-    for antennas in (6, 12):
-        for modulation in ("16qam", "64qam"):
-            points += sweep(
-                precoder="ci",
-                users=range(antennas + 1, antennas + 6),
-                antennas=antennas,
-                modulation=modulation,
-                snr_db=30,
-                label=f"$N_t$ = {antennas}, {modulation.upper()}",
-                **scenario.link(coded=False),
-            )
-    scenario.run(Study(points, scenario.budget(10_000, 16), metric="feasible"))
+    for antennas, modulation in itertools.product((6, 12), ("16qam", "64qam")):
+        points += sweep(
+            precoder="ci",
+            users=range(antennas + 1, antennas + 6),
+            antennas=antennas,
+            modulation=modulation,
+            snr_db=50 if scenario.nr else 30,
+            label=f"$N_t$ = {antennas}, {modulation.upper()}",
+        )
+    coded = scenario.coded([{**point, **CODED} for point in points], "goodput")
+    figure(scenario, points, (10_000, 1000), coded, "feasible")

@@ -99,6 +99,9 @@ def test_help_loads_nothing_heavy(module):
 def test_sionna_2_is_explained(tmp_path):
     (tmp_path / "sionna.py").write_text("__version__ = '2.0.1'")
     done = subprocess.run(
-        [sys.executable, "-c", "from sionna_ci import CIPrecoder"], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "-c", "from sionna_ci import CIPrecoder"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
     )
     assert "PyTorch" in done.stderr and "pip install 'sionna>=1.2.2,<2'" in done.stderr

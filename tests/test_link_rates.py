@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 import tensorflow as tf
 from link_tools import SMALL, awgn_rate
+from sionna.phy.mapping import Demapper
 from sionna.phy.utils import complex_normal
 
 from sionna_ci import CIDemapper, FlatLink, NRLink
 from sionna_ci.constellations import from_points, points_of
-from sionna_ci.links import information
+from sionna_ci.links.demapping import quick_demapper
 
 
 @pytest.mark.parametrize(
@@ -59,11 +60,13 @@ def test_log_det():
 @pytest.mark.parametrize("options", [{}, {"push_probability": 0.0}])
 def test_rates_rest_on_the_llrs_of_the_coded_link(modulation, options):
     points, y = points_of(modulation), 2 * complex_normal([2, 3, 20], precision="double")
-    whole = CIDemapper(
-        "app", constellation=from_points(points, "double"), precision="double", **options
-    )
-    quick, _ = information.quick_demapper(points, "double", **options)
+    constellation = from_points(points, "double")
+    whole = CIDemapper("app", constellation=constellation, precision="double", **options)
+    quick, _ = quick_demapper(points, "double", **options)
     np.testing.assert_allclose(quick(y, 0.05), whole(y, 0.05), atol=1e-8)
+    slicer = Demapper("maxlog", constellation=constellation, hard_out=True, precision="double")
+    quick, no = quick_demapper(points, "double", hard=True)[0], np.ones([])
+    np.testing.assert_array_equal(quick(y, no), slicer(y, no))
 
 
 def test_a_draw_of_the_wrong_kind_is_named():

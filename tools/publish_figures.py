@@ -1,19 +1,18 @@
-"""Copy the finished figures, with their tables and settings, from results/ to docs/figures/."""
+"""Copy the named figures, with their tables and settings, from results/ to docs/figures/."""
 
 import shutil
+import sys
 from pathlib import Path
 
-FOLDERS = [
-    "fig1_2",
-    "coded",
-    "required_snr",
-    *(f"fig{n}{chain}" for n in range(3, 10) for chain in ("", "-nr")),
-]
-
 if __name__ == "__main__":
-    for name in FOLDERS:
-        target = Path("docs", "figures", name)
+    for name in sys.argv[1:]:
+        source, target = Path("results", name), Path("docs", "figures", name)
+        files = {p.name: p for p in source.iterdir() if p.suffix in (".png", ".csv", ".json")}
+        if "beside.png" in files:
+            files |= {
+                "plot.png": files.pop("beside.png"),
+                "coded.csv": source / "coded/results.csv",
+            }
         target.mkdir(parents=True, exist_ok=True)
-        for path in Path("results", name).glob("*"):
-            if path.suffix in (".png", ".csv", ".json"):
-                shutil.copy(path, target)
+        for own, path in files.items():
+            shutil.copy(path, target / own)

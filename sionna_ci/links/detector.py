@@ -5,15 +5,13 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 from numpy.typing import NDArray
-from sionna.phy.mapping import Demapper
 
 from .. import receiver
 from ..constellations import from_points
-from ..receiver.demapper import CIDemapper
 from ..receiver.noise import NoiseEstimator
 from . import information
 from .compiling import jitted
-from .demapping import demapped
+from .demapping import demapped, quick_demapper
 
 
 class Detector:
@@ -36,11 +34,9 @@ class Detector:
         model = {"constellation": from_points(points, precision), "precision": precision}
         self._span, self._bits = span, len(points).bit_length() - 1
         self._folded = points if options.get("folded") else None
-        self._cost = self._bits * len(points)
-        self._slicer = Demapper("maxlog", hard_out=True, **model)
         self._estimator = NoiseEstimator(**model, **options)
-        self._demapper = CIDemapper("app", **model, **options)
-        self._quick = information.quick_demapper(points, precision, **options)
+        self._slicer = quick_demapper(points, precision, hard=True)
+        self._demapper = quick_demapper(points, precision, **options)
         settings = (points.tolist(), options, span, precision)
         # With a span, the eager estimator stays, whose errors name a sample that is not finite.
         self.llrs = self._llrs if span else jitted(self._llrs, *settings)
@@ -50,7 +46,7 @@ class Detector:
         """The bits [B, K, n * bits] of the nearest points."""
         if self._folded is not None:
             y = receiver.fold(y, self._folded)
-        return demapped(self._slicer, self._cost, self._bits, y, tf.ones([], y.dtype.real_dtype))
+        return demapped(*self._slicer, self._bits, y, tf.ones([], y.dtype.real_dtype))
 
     def _estimated(self, y: tf.Tensor, no: tf.Tensor) -> list[tf.Tensor]:
         if self._span is None:
@@ -61,9 +57,8 @@ class Detector:
 
     def _llrs(self, y: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
         """[B, K, n * bits]."""
-        return demapped(self._demapper, self._cost, self._bits, *self._estimated(y, no))
+        return demapped(*self._demapper, self._bits, *self._estimated(y, no))
 
     def _information(self, y: tf.Tensor, no: tf.Tensor, bits: tf.Tensor) -> tf.Tensor:
         """[B, K], how many of the sent bits [B, K, n * bits] the LLRs carry."""
-        llr = demapped(*self._quick, self._bits, *self._estimated(y, no))
-        return information.bitwise(llr, bits)
+        return information.bitwise(self._llrs(y, no), bits)

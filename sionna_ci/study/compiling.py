@@ -21,9 +21,9 @@ class Work(NamedTuple):
     trials: int
 
     def pays_off(self, done: int | None) -> bool:
-        """``done`` is the trials so far, if points may end at any time by their errors.
+        """``done`` is the trials to the end of this batch, if points may end by their errors.
 
-        Such a link is compiled once it has spent what compiling costs.
+        Such a link is compiled once it is sure to spend what compiling costs.
         """
         kind = "rates" if self.rates else "coded" if is_coded(self.link) else "uncoded"
         shared = self.link["chain"] == "nr"

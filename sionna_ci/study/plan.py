@@ -139,7 +139,7 @@ class Plan:
         )
         precoders = len({points[n]["precoder"] for n in numbers})
         work = compiling.Work(link, self.rates, len(numbers), precoders, self._study["trials"])
-        compiled = work.pays_off(batch * size if self.errors else None)
+        compiled = work.pays_off((batch + 1) * size if self.errors else None)
         drawn = self._version == 1 and work.drawn_under_xla_in_format_1()
         digest = self._study["channel_files"].get(link.get("channel_file"))
         if digest:

@@ -1,0 +1,48 @@
+"""What the scenarios of the paper's figures share."""
+
+import matplotlib.image
+import numpy as np
+from common import Point, Scenario
+
+from sionna_ci.study import Study
+
+PRECODERS = ["zf", "rzf", "ci-cf", "ci", "ci-opt"]
+# The paper's assumptions on a resource grid. The symbols of a slot share its channel, so slots of
+# two symbols give seven times as many channels for the same work.
+ON_GRID = {
+    "chain": "nr",
+    "channel": "tdl-a",
+    "receiver": "element-gain",
+    "num_ofdm_symbols": 2,
+    "pilot_symbols": [],
+}
+CODED = {"channel": "tdl-a", "coderate": 0.75}
+_REFERENCE_SLOTS = 200
+
+
+def figure(
+    scenario: Scenario,
+    points: list[Point],
+    trials: tuple[int, int],
+    coded: Study | None = None,
+    metric: str = "ber",
+) -> None:
+    """Run ``points`` for (vectors, slots) of trials. With --chain nr, put ``coded`` beside it."""
+    count, reference = trials[scenario.nr], _REFERENCE_SLOTS if scenario.nr else trials[0] // 20
+    points = [{**point, **ON_GRID} for point in points] if scenario.nr else points
+    budget = {"reference_trials": scenario.budget(reference), "metric": metric}
+    scenario.run(Study(points, scenario.budget(count), **budget))
+    if scenario.nr and coded:
+        scenario.run(coded, "coded")
+        parts = [
+            matplotlib.image.imread(scenario.out / part / "plot.png") for part in ("", "coded")
+        ]
+        # Rows of several panels stand one above the other.
+        axis = int(parts[0].shape[1] < 2 * parts[0].shape[0])
+        size = max(part.shape[1 - axis] for part in parts)
+        padding = [np.zeros([3, 2], int) for _ in parts]
+        for part, pad in zip(parts, padding, strict=True):
+            pad[1 - axis, 1] = size - part.shape[1 - axis]
+        padded = [np.pad(*pair, constant_values=1) for pair in zip(parts, padding, strict=True)]
+        matplotlib.image.imsave(scenario.out / "beside.png", np.concatenate(padded, axis))
+        print(f"Wrote both side by side to {scenario.out / 'beside.png'}")
