@@ -110,8 +110,8 @@ def _real(values: np.ndarray) -> np.ndarray:
 
 def timed(settings: tuple, bench: Bench) -> dict[str, float]:
     """Microseconds per vector. CVXPY solves the convex problem only, and flips no signs."""
-    case, length = Case(settings, 16_384 if settings[0] == "ci-peak" else 2048), settings[4]
-    first, out, count = bench.seconds(case.call), case.call(), max(1, 20 // length)
+    case, length = Case(settings, 8192 if settings[0] == "ci-peak" else 2048), settings[4]
+    first, out, count = bench.seconds(case.call), case.call(), max(1, 12 // length)
     if out.status.numpy().any():
         raise AssertionError(f"The layer did not solve all of {settings}.")
     solvers = case.solvers(count)

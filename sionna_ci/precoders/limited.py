@@ -104,10 +104,10 @@ class PeakLimitedCIPrecoder(LimitedPrecoder):
 class OneBitCIPrecoder(LimitedPrecoder):
     """CI for one-bit converters: each real and imaginary part is ``+-sqrt(power / (2 * Nt))``.
 
-    It solves the problem of ``PeakLimitedCIPrecoder`` with the maximum over real and imaginary
-    parts at twice the weight. It keeps the signs, at 1.1 times that maximum, and flips single ones
-    while that brings the users closer to their regions. The result need not be the best of all
-    sign patterns: the status and the iterations are those of the convex problem.
+    It solves the problem of ``PeakLimitedCIPrecoder`` to 1%, with the maximum over real and
+    imaginary parts at twice the weight. It keeps the signs, at 1.1 times that maximum, and flips
+    single ones while that brings the users closer to their regions. The result need not be the
+    best of all sign patterns: the status and the iterations are those of the convex problem.
 
     The arguments are those of ``PeakLimitedCIPrecoder``. It passes no gradients either, and OFDM
     refuses it. Where the gain is 0, as on a channel of zeros, x is 0.

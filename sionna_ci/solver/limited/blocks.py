@@ -1,5 +1,6 @@
 """The problem of each block: its rows, its regions and its cost, in float64."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -50,6 +51,11 @@ class Blocks(NamedTuple):
 def total(values: tf.Tensor) -> tf.Tensor:
     """The sum over each block, [P, 1, 1, 1]."""
     return tf.reduce_sum(values, [1, 2, 3], keepdims=True)
+
+
+def leading(values: tf.Tensor) -> tf.Tensor:
+    """[P, G, n, L] as [L, P, G, n, 1]."""
+    return tf.transpose(values, [3, 0, 1, 2])[..., None]
 
 
 def ratio(above: tf.Tensor, below: tf.Tensor, otherwise: tf.Tensor | float = 0.0) -> tf.Tensor:
@@ -109,6 +115,12 @@ class Posed:
         weakest = tf.reduce_min(tf.where(reached, self.energy, 1), [1, 2, 3], keepdims=True)
         self.ridge = tf.clip_by_value(ridge, _LEAST_RIDGE * weakest, _MOST_RIDGE)
         self.samples = vectors * limit.samples
+
+    def by_vector(self) -> "Posed":
+        """With targets and regions [L, P, G, n, 1], so that a vector can try many pushes."""
+        other = copy.copy(self)
+        other.target, other._low, other._high = map(leading, (self.target, self._low, self._high))
+        return other
 
     def allowed(self, push: tf.Tensor) -> tf.Tensor:
         """The nearest push [..., P, G, n, L] that keeps each symbol in its region."""
