@@ -1,5 +1,6 @@
 """Seeded problems, and solutions that owe nothing to the package."""
 
+import keras
 import numpy as np
 from scipy.optimize import nnls
 from sionna.phy.mapping import qam
@@ -42,6 +43,12 @@ def rzf(s, h, ridge):
     left, values, right = np.linalg.svd(h, full_matrices=False)
     weights = np.where(values > 1e-10 * values[..., :1], values / (values**2 + ridge + 1e-300), 0)
     return np.einsum("...in,...i,...ki,...k->...n", right.conj(), weights, left.conj(), s)
+
+
+@keras.saving.register_keras_serializable("tests")
+def forcing(s, h, no):
+    """A user's own precoder."""
+    return (np.linalg.pinv(h) @ s[..., None])[..., 0]
 
 
 def ci_mmse(s, h, ridge):

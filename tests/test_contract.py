@@ -4,17 +4,19 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
-from problems import QAM16, assert_sends, ci_mmse, gaussian, problem, real, received, rzf
+from problems import QAM16, assert_sends, ci_mmse, forcing, gaussian, problem, real, received, rzf
 from sionna.phy import Block, config
 
 from sionna_ci import (
     CIMMSEPrecoder,
     CIPrecoder,
     ClosedFormCIPrecoder,
+    CustomPrecoder,
     LinearPrecoder,
     NullSpaceCIPrecoder,
     Precoded,
     Status,
+    THPrecoder,
 )
 
 pytestmark = pytest.mark.usefixtures("backend")
@@ -26,6 +28,8 @@ MAKERS = {
     "mmse": lambda **options: CIMMSEPrecoder("qam", 4, **options),
     "zf": lambda **options: LinearPrecoder("zf", **options),
     "rzf": lambda **options: LinearPrecoder("rzf", **options),
+    "thp": lambda **options: THPrecoder("qam", 4, **options),
+    "custom": lambda **options: CustomPrecoder(forcing, **options),
 }
 
 

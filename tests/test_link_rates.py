@@ -14,7 +14,11 @@ from sionna_ci.links.demapping import quick_demapper
 
 @pytest.mark.parametrize(
     ("name", "users", "modulation", "snr_db", "expected"),
-    [("rzf", 6, "16qam", 10, 14.95), ("ci-mmse", 8, "16qam", 20, 27.38)],
+    [
+        ("rzf", 6, "16qam", 10, 14.95),
+        ("ci-mmse", 8, "16qam", 20, 27.38),
+        ("rzf", 7, "256qam", 30, 49.0),
+    ],
 )
 def test_sum_rates_match_the_independent_table(name, users, modulation, snr_db, expected):
     """From a NumPy solution whose receivers are told their bias and variance."""

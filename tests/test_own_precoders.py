@@ -8,17 +8,12 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
-from problems import problem
+from problems import forcing, problem
 from sionna.phy import config
 
 from sionna_ci import CustomPrecoder, FlatLink, LinearPrecoder, NRLink, Status
 
 DOUBLE = {"precision": "double"}
-
-
-@keras.saving.register_keras_serializable("tests")
-def forcing(s, h, no):
-    return (np.linalg.pinv(h) @ s[..., None])[..., 0]
 
 
 def regularised(s, h, no):
