@@ -73,7 +73,8 @@ def _sent(constellation: Constellation) -> NDArray[np.complex128]:
     """A constellation's points, also while a ``tf.function`` is traced."""
     points = constellation.points
     traced = tf.is_symbolic_tensor(points)
-    if traced and (points := tf.get_static_value(points)) is None:
+    points = tf.get_static_value(points) if traced else points
+    if points is None:
         raise ValueError(
             "The constellation's points are computed inside a tf.function, but CI needs to know "
             "them while it is traced. Give them as a NumPy array."

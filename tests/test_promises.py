@@ -9,6 +9,7 @@ import keras
 import numpy as np
 import pandas as pd
 import pytest
+from problems import forcing
 
 from sionna_ci.cli.arguments import parser
 from sionna_ci.study import Study, load, plot, run, sweep
@@ -58,6 +59,18 @@ def test_stored_model_opens():
         np.testing.assert_allclose(
             np.concatenate([np.ravel(x) for x in outputs]), data["outputs"], atol=1e-5
         )
+
+
+def test_stored_model_of_format_2_opens():
+    folder = ROOT / "tests/data/format_2"
+    model = keras.models.load_model(folder / "model.keras", {"tests>forcing": forcing})
+    with np.load(folder / "model_data.npz") as data:
+        outputs = model([data[name] for name in ("s", "h", "weights", "x_rg", "h_freq")])
+        # The fifth is the peak-limited precoder, of which only the cost is exact.
+        for number, x in enumerate(outputs):
+            np.testing.assert_allclose(
+                x, data[f"output_{number}"], atol=0.02 if number == 4 else 1e-5
+            )
 
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -8,7 +8,10 @@ from typing import Any
 import sionna_ci
 from sionna_ci import reference, study
 
-_METHODS = ("call", "simulate", "ebno_to_snr", "snr_to_ebno", "check")
+_METHODS = (
+    *("call", "simulate", "ebno_to_snr", "snr_to_ebno", "check"),
+    *("rate", "draw", "run", "rates", "log_det"),
+)
 
 
 def signature(function: Callable) -> str:

@@ -26,7 +26,6 @@ def _fields(region: Regions) -> tuple[float, ...]:
 def _traced(task: Task, instructions: str) -> Callable[..., Result]:
     table = np.reshape([_fields(region) for region in task.regions or ()], (-1, _REGION_FIELDS))
 
-    @tf.function(input_signature=task.input_specs, jit_compile=True, autograph=False)
     def precode(*inputs: tf.Tensor) -> Result:
         results = custom_call(
             "sionna_ci_precode",
@@ -37,7 +36,9 @@ def _traced(task: Task, instructions: str) -> Callable[..., Result]:
         )
         return Result(*results)
 
-    return precode
+    # A partial keeps TensorFlow from taking the functions of different tasks for one retraced.
+    own = functools.partial(precode)
+    return tf.function(own, input_signature=task.input_specs, jit_compile=True, autograph=False)
 
 
 def solve(task: Task, inputs: Inputs, instructions: str | None = None) -> Result:
