@@ -43,6 +43,10 @@ def test_rates_match_theory_and_resume(tmp_path, capsys):
     assert list(load(tmp_path / "best_of.csv").users) == [1, 2]
     alone = load(shutil.copy(tmp_path / "results.csv", tmp_path / "copy.csv"))
     pd.testing.assert_frame_equal(alone, results)
+    total = results.sum(numeric_only=True).to_frame().T.assign(precoder="Total", finished=None)
+    pd.concat([results, total]).to_csv(tmp_path / "copy.csv", index=False)
+    with pytest.raises(ValueError, match=r"Line 6 .* chain is empty"):
+        load(tmp_path / "copy.csv")
 
     journal = tmp_path / "batches.jsonl"
     journal.write_text(journal.read_text().splitlines(keepends=True)[0])

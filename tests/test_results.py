@@ -85,6 +85,7 @@ def german(frame):
 SAVED = {
     "german": german,
     "unicode text": lambda frame: frame.to_csv(sep="\t", index=False).encode("utf-16"),
+    "capital": lambda frame: frame.to_csv(index=False).replace("flat", "Flat", 1).encode(),
     "sorted": lambda frame: frame[sorted(frame)].to_csv(index=False).encode(),
     "index and notes": lambda frame: frame.assign(a=list("abcd")).iloc[:, ::-1].to_csv().encode(),
     "title": lambda frame: f"sep=,\r\nRun 1\r\n\r\n{frame.to_csv(index=False)},,\r\n".encode(),

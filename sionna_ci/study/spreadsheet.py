@@ -14,6 +14,7 @@ from .tables import Row
 
 _NEEDED = ("precoder", "snr_db", "trials")
 _COUNTS = ("trials", *(f"{unit}{end}" for unit in UNITS.values() for end in ("_errors", "s")))
+_ANY_CASE = ("chain", "modulation", "channel", "csi", "receiver", "precision")
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null")
 # Spreadsheets save small numbers as they show them, with three digits.
 _THREE_DIGITS = 0.006
@@ -74,7 +75,7 @@ def _value(name: str, cell: str, mark: str) -> Any:
         return tables.unguarded(cell) or None
     if text.lower() in _MISSING or name.endswith("_is_bound"):  # The counts tell that.
         return None
-    if name == "precoder" and text.lower() in names.PRECODERS:
+    if name in _ANY_CASE or (name == "precoder" and text.lower() in names.PRECODERS):
         return text.lower()
     if name in (*names.TEXT_SETTINGS, *names.SEQUENCE_SETTINGS):
         return tables.unguarded(text)
@@ -95,7 +96,8 @@ def _exact(row: Row) -> Row:
     rates = [metric for metric in UNITS if row.get(metric) is not None or (metric == "ber" in row)]
     needed = [*_NEEDED, *(metric + end for metric in rates for end in ("", "_low", "_high"))]
     needed += [UNITS[metric] + end for metric in rates for end in ("_errors", "s")]
-    needed += [name for name in ("rate", "rate_low", "rate_high") if "rate" in row and not rates]
+    if "rate" in row and not rates:  # Without counts, only its settings tell a point from a total.
+        needed += [name for name in ("rate", "rate_low", "rate_high", "chain") if name in row]
     if empty := [name for name in needed if row[name] is None]:
         raise ValueError(f"{empty[0]} is empty.")
     for metric in rates:
