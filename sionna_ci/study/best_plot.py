@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from . import captions, drawing
 from .arrangement import Arrangement
 
-_LOG_DET = {"color": "0.55", "linewidth": 0.9, "label": "log-det rate, for scale"}
+_LOG_DET: dict[str, Any] = {"color": "0.55", "linewidth": 0.9, "label": "log-det rate, for scale"}
 # In inches: a panel's least and most width, and a letter and a line of the strip.
 _NARROW, _WIDE, _LETTER, _LINE, _CURVES = 4.6, 14.0, 0.062, 0.115, 3.3
 _FONT = 6.5

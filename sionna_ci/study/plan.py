@@ -131,7 +131,7 @@ class Plan:
         cells = tuple(
             Cell(
                 n,
-                self._functions.get(points[n]["precoder"], points[n]["precoder"]),
+                self._functions.get(points[n]["precoder"]) or points[n]["precoder"],
                 points[n]["snr_db"],
                 min(size, self.budget(n) - batch * size),
             )
