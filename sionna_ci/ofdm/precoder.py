@@ -11,9 +11,10 @@ from ..precoders.base import Precoder
 from ..precoders.inputs import aligned, broadcast, complex_input, real_input
 from ..precoders.layer import SignalLayer
 from ..precoders.linear import LinearPrecoder
-from ..precoders.result import Precoded, amplitude, common_gain, is_valid, scaled
+from ..precoders.result import Precoded
 from ..solver.ops import keep
 from .layout import Indices, Layout, padded_groups
+from .placement import on_grid
 
 
 @keras.saving.register_keras_serializable("sionna_ci")
@@ -103,7 +104,8 @@ class OFDMPrecoder(SignalLayer):
         parts = [self._data(symbols, h, static, no, weights)]
         if layout.pilot_values.size:
             parts.append(self._pilots(symbols, h, static, weights))
-        return self._on_grid(*(tf.concat(part, 2) for part in zip(*parts, strict=True)))
+        joined = Precoded(*(tf.concat(part, 2) for part in zip(*parts, strict=True)))
+        return on_grid(layout, joined, self.precoder.power, self.gain == "element")
 
     def _weights(self, weights: Any, symbols: tf.Tensor) -> tf.Tensor:
         """[B, tx, bundles, streams]."""
@@ -177,40 +179,6 @@ class OFDMPrecoder(SignalLayer):
         if weights is not None:
             weights = keep(used, of_owners(weights, layout.bundle_of(layout.pilots)))
         return list(self._pilot_precoder.at_unit_power(s, h, 0.0, weights)[:4])
-
-    def _on_grid(
-        self, x: tf.Tensor, gain: tf.Tensor, status: tf.Tensor, iterations: tf.Tensor
-    ) -> Precoded:
-        """Set the gains, and put data and pilots [B, tx, D + P, ...] on the grid."""
-        layout = self._layout
-        elements = np.concatenate([layout.data, layout.pilots])
-        # Guards and DC read the zero that is appended.
-        source = np.full(np.prod(layout.shape), len(elements))
-        source[elements] = np.arange(len(elements))
-
-        def placed(values: tf.Tensor) -> tf.Tensor:
-            values = tf.concat([values, tf.zeros_like(values[..., :1])], -1)
-            return tf.gather(values, source.reshape(layout.shape), axis=-1)
-
-        if self.gain == "element":
-            x, gain = x * self.precoder.power**0.5, placed(gain * self.precoder.power**0.5)
-        else:
-            bundle, size = layout.bundle_of(elements), amplitude(gain)
-            shared = self._bundle_gains(size, is_valid(status), bundle)
-            x = scaled(x, (size * tf.gather(shared, bundle, axis=-1))[..., None])
-            gain = tf.gather(shared, layout.bundle, axis=-1)[:, :, None]
-        status = placed(status)
-        gain = keep(is_valid(status), tf.cast(gain, self.rdtype))
-        return Precoded(placed(tf.linalg.matrix_transpose(x)), gain, status, placed(iterations))
-
-    def _bundle_gains(self, size: tf.Tensor, valid: tf.Tensor, bundle: Indices) -> tf.Tensor:
-        """[B, tx, bundles], from the norm that each element's signal has at a gain of 1."""
-        members, real, _ = padded_groups(bundle)
-
-        def total(values: tf.Tensor) -> tf.Tensor:
-            return tf.reduce_sum(keep(real, tf.gather(values, members, axis=-1)), -1)
-
-        return common_gain(total(size**2), self.precoder.power * total(tf.cast(valid, tf.float64)))
 
     def _check_shapes(self, x_shape: Any, h_shape: Any) -> None:
         layout, x_shape, h_shape = self._layout, list(x_shape), list(h_shape)
