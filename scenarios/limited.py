@@ -82,7 +82,7 @@ def measure(scenario: Scenario, case: Case) -> pd.DataFrame:
     """The curves of one case, from their files where those exist."""
     curves = []
     for name, (layer, most) in precoders(case).items():
-        trials = max(BATCH_SIZE, scenario.budget(most, most))
+        trials = max(BATCH_SIZE, scenario.budget(most))
         stem = "_".join(map(str, [*case[:4], name, trials])).replace(" ", "-").lower()
         path = scenario.out / "curves" / f"{stem}.csv"
         if not path.exists():
