@@ -39,7 +39,8 @@ CASES = [
 
 def precoders(case: Case) -> dict[str, tuple[Any, int]]:
     """Each curve's layer and its number of channels. High error rates need fewer."""
-    bits, block = names.parse_modulation(case.modulation)[1], {"normalization": "block"}
+    bits = names.parse_modulation(case.modulation)[1]
+    block: dict[str, Any] = {"normalization": "block"}
     if case.limit == "peak":
         name, kind, wrapper = "ci-peak", PeakLimitedCIPrecoder, rivals.PeakScaled
         few = 400
