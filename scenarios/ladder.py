@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from sionna_ci.study import Study
 
 # The name of each rung, what it changes, and the SNRs of RZF, CI and CI-MMSE as (first, last).
-RUNGS = [
+RUNGS: list[tuple[str, Point, list[tuple[int, int]]]] = [
     ("The paper", {}, [(30, 45), (25, 40), (25, 40)]),
     (
         "On the grid",

@@ -30,7 +30,7 @@ def figure(
     """Run ``points`` for (vectors, slots) of trials. With --chain nr, put ``coded`` beside it."""
     count, reference = trials[scenario.nr], _REFERENCE_SLOTS if scenario.nr else trials[0] // 20
     points = [{**point, **ON_GRID} for point in points] if scenario.nr else points
-    budget = {"reference_trials": scenario.budget(reference), "metric": metric}
+    budget: Point = {"reference_trials": scenario.budget(reference), "metric": metric}
     scenario.run(Study(points, scenario.budget(count), **budget))
     if scenario.nr and coded:
         scenario.run(coded, "coded")

@@ -10,8 +10,8 @@ from sionna_ci.study import Study, best_of, plot, sweep
 
 PRECODERS = ["rzf", "ci", "ci-mmse", "thp"]
 FAMILIES = {"linear": ["rzf", "sionna-rzf"], "ci": ["ci", "ci-mmse"], "thp": ["thp"]}
-FLAT = {"antennas": 8, "block_size": 96}
-GRID = {"antennas": 8, "chain": "nr", "channel": "tdl-a", "delay_spread": 300e-9}
+FLAT: Point = {"antennas": 8, "block_size": 96}
+GRID: Point = {"antennas": 8, "chain": "nr", "channel": "tdl-a", "delay_spread": 300e-9}
 READ_AT = [10, 20, 30]
 # For each modulation, the users and the SNRs at which it may be the best, capped or not.
 LOADS = {
@@ -32,7 +32,7 @@ LIMITS = {
 }
 # Other links, at 20 dB and with a free choice: their settings, users and modulations.
 DENSE, SPARSE = (range(6, 9), ["16qam", "64qam"]), (range(4, 9), ["16qam", "64qam"])
-LINKS = {
+LINKS: dict[str, tuple[Point, range, list[str]]] = {
     "Antennas correlated at 0.7": ({**FLAT, "correlation": 0.7}, *SPARSE),
     "Channel known to -20 dB": ({**FLAT, "csi": "noisy", "csi_error_db": -20}, *SPARSE),
     "TDL-A, bundles of 1 PRB": ({**GRID, "bundle_size": 12}, *DENSE),

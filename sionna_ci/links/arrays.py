@@ -115,7 +115,7 @@ def _paths(a: NDArray, tau: NDArray, shape: Shape) -> tuple[NDArray, NDArray]:
         raise ValueError("The ray tracer found no path to any receiver.")
     delays = tau.reshape(*gains.shape[:2], -1, gains.shape[3])
     # Sionna RT marks a path that does not exist by a gain of 0 and a delay of -1.
-    exists = gains.any(4) if tau.shape == own else gains.any((2, 4))[:, :, None]
+    exists = gains.any(4) if tau.shape == own else np.expand_dims(gains.any((2, 4)), 2)
     delays = np.where(exists, delays, 0)
     if not ((delays >= 0) & (delays < 1)).all():
         raise ValueError("tau must hold delays in seconds, from 0 to below 1, wherever a is not 0.")

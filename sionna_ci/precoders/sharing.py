@@ -36,7 +36,9 @@ def _reshaped(values: tf.Tensor, shape: list[Any]) -> tf.Tensor:
     """Spares eager calls what they need not do, since each operation costs them 0.1 ms."""
     if not all(isinstance(size, int) for size in shape):
         return tf.reshape(values, shape)
-    return values if values.shape.as_list() == shape else tf.reshape(values, np.int64(shape))
+    return (
+        values if values.shape.as_list() == shape else tf.reshape(values, np.array(shape, np.int64))
+    )
 
 
 def _with_rank(values: tf.Tensor, rank: int) -> tf.Tensor:

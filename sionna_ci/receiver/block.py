@@ -42,7 +42,7 @@ class ReceiverBlock(Block):
         modulation = Modulation(*constellation)
         if modulation.per_user and streams is None:
             raise ValueError(f"A {type(self).__name__} has one constellation. Make one for each.")
-        points = modulation.points_of(streams) if modulation.per_user else modulation.points
+        points = modulation.points_of(streams or 1) if modulation.per_user else modulation.points
         given = constellation[2] if checks.is_list(constellation[2]) else [constellation[2]]
         # One that was made inside a trace ends with it, and so cannot change.
         self._watched = {

@@ -26,9 +26,8 @@ class FoldModel(PushModel):
         below = levels + period * tf.stop_gradient(tf.floor((value - levels) / period))
         copies = tf.concat([below, below + period], 0)
         total = -((value - copies) ** 2) / no
-        return Hypotheses(
-            total, total, *(along(grid, axis, v) for v in (copies, value - copies)), 1
-        )
+        point, residual = along(grid, axis, copies), along(grid, axis, value - copies)
+        return Hypotheses(total, total, point, residual, 1)
 
     def _per_value(self, log_total: tf.Tensor) -> tf.Tensor:
         return log_add(*tf.split(log_total, 2))

@@ -92,8 +92,8 @@ class GainEstimator(ReceiverBlock):
 
     def pilots(self) -> tf.Tensor:
         """The grid's pilots [tx, streams, P] at this moment, if they cover every bundle."""
-        values = self._layout.pilot_values
-        values = np.pad(values, [(0, 0), (0, 0), (0, 1)])[..., self._slots] * self._filled
+        padded = np.pad(self._layout.pilot_values, [(0, 0), (0, 0), (0, 1)])
+        values = padded[..., self._slots] * self._filled
         if not values.any(-1).all():
             tx, stream, bundle = np.argwhere(~values.any(-1))[0]
             raise ValueError(

@@ -121,7 +121,9 @@ class PushModel:
             ends = log_add(stayed, self._pushed(excess, no) + math.log(self.probability))
             total = tf.concat([ends[:1], unpushed[1:-1], ends[1:]], 0)
             unpushed = tf.concat([stayed[:1], unpushed[1:-1], stayed[1:]], 0)
-        return Hypotheses(total, unpushed, *(along(grid, axis, v) for v in (levels, residual)), 1)
+        return Hypotheses(
+            total, unpushed, along(grid, axis, levels), along(grid, axis, residual), 1
+        )
 
     def _levels(self, grid: Grid, axis: int, like: tf.Tensor) -> tf.Tensor:
         edge = edges(self.points, grid)[axis]
