@@ -23,14 +23,17 @@ class Work(NamedTuple):
     def pays_off(self, done: int | None) -> bool:
         """``done`` is the trials to the end of this batch, if points may end by their errors.
 
-        Such a link is compiled once it is sure to spend what compiling costs.
+        A flat link is then compiled once it is sure to spend what compiling costs. The other's
+        stages may well be compiled already.
         """
         kind = "rates" if self.rates else "coded" if is_coded(self.link) else "uncoded"
         shared = self.link["chain"] == "nr"
         compilations = min(self.precoders, _RECEIVERS) if shared else self.precoders
         vectors = batches.vectors_per_trial(self.link, self.rates) * self.points / compilations
         enough = _WORTH_COMPILING[kind] / vectors
-        return self.trials > enough if done is None else self.trials > 2 * enough and done >= enough
+        if done is None:
+            return self.trials > enough
+        return self.trials > 2 * enough and (shared or done >= enough)
 
     def drawn_under_xla_in_format_1(self) -> bool:
         """Its folders resume with the random numbers that they were begun with."""
