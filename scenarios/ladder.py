@@ -88,7 +88,8 @@ def draw(ladder: pd.DataFrame) -> Figure:
         axes.hlines(place, own.gain_db_low, own.gain_db_high, color=color)
         axes.plot(own.gain_db, place, marker, color=color, markersize=8, label=TITLES[name])
         for y, row in zip(place, own.itertuples(), strict=True):
-            axes.text(row.gain_db_high + 0.15, y, f"{row.gain_db:+.1f}", va="center", size=8)
+            x, side = (row.gain_db_low, "right") if row.gain_db < 0 else (row.gain_db_high, "left")
+            axes.text(x, y, f"  {row.gain_db:+.1f}  ", ha=side, va="center", size=8)
     labels = [
         f"{'+ ' * bool(i)}{row.rung}\nat {row.metric.upper()} {row.level:g}"
         for i, row in enumerate(rungs.itertuples())
@@ -97,7 +98,7 @@ def draw(ladder: pd.DataFrame) -> Figure:
     axes.axvline(0, color="#E69F00", linestyle="--", label="RZF")
     axes.set(xlabel="SNR gain on RZF (dB), with 95% intervals", ylim=(len(rungs) - 0.5, -0.5))
     axes.set_title("8 users, 8 antennas, 16QAM. Each rung keeps those above it.", fontsize=10)
-    axes.margins(x=0.08)
+    axes.margins(x=0.1)
     axes.grid(axis="x", color="0.88")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
@@ -131,4 +132,4 @@ if __name__ == "__main__":
     ladder.to_csv(scenario.out / "results.csv", index=False, float_format="%.4g")
     pd.concat(measured).to_csv(scenario.out / "points.csv", index=False, float_format="%.6g")
     draw(ladder).savefig(scenario.out / "plot.png", dpi=150)
-    print(ladder.round(2).to_string(index=False))
+    print(ladder.round(3).to_string(index=False))

@@ -8,7 +8,8 @@ class Status(IntEnum):
 
     - ``OK``: the precoder's own problem was solved.
     - ``FALLBACK``: that problem has no solution, so regularised zero forcing was sent.
-    - ``MAX_ITERATIONS``: the solver gave up, and regularised zero forcing was sent.
+    - ``MAX_ITERATIONS``: the solver could prove no answer, and regularised zero forcing was sent.
+      The peak-limited and one-bit precoders send their best signal.
     - ``INVALID_INPUT``: a value was not finite, ``no`` was negative, or a symbol was not on
       the constellation. ``x`` and ``gain`` are zero.
     """

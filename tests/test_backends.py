@@ -1,7 +1,9 @@
 """The native core beside the TensorFlow solver: choice, agreement, safety and export."""
 
+import runpy
 import subprocess
 import sys
+from pathlib import Path
 
 import keras
 import numpy as np
@@ -62,6 +64,18 @@ def test_nearly_equal_users_get_their_symbols_to_full_accuracy():
     push = real(received(out, h) - s) * np.sign(real(s))
     miss = np.where(is_outer(s), -push, np.abs(push))
     assert miss[out.status.numpy() == Status.OK].max() < 2e-8
+
+
+def test_every_verdict_on_nearly_equal_users_has_a_proof():
+    proofs = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks/certificates.py"))
+    s, h = problem(3, 2, 20_000)
+    s[:, 2], h[:, 2] = s[:, 0], h[:, 0] + h[:, 2] * np.logspace(-4, -3, 20_000)[:, None]
+    out = CIPrecoder("qam", 4, precision="double", backend="native")(s, h)
+    solved, refused = (out.status.numpy() == status for status in (Status.OK, Status.FALLBACK))
+    signal = (out.x.numpy() / out.gain.numpy()[:, None]).view(float)
+    assert np.mean(solved | refused) > 0.99
+    assert proofs["optimal"](proofs["pose"](s[solved], h[solved], QAM16), signal[solved]).all()
+    assert proofs["infeasible"](proofs["pose"](s[refused], h[refused], QAM16)).all()
 
 
 def core_inputs(users=9, antennas=7):

@@ -31,6 +31,7 @@ struct Vertex {
 
   int limit;
   int pivots = 0;
+  int stuck = 0;  // If infeasible, the coordinate that cannot be bound. Its column is the last.
   Vector target;
   Vector outward;  // Signed like the target on outer coordinates, and zero on inner ones.
   Vector value;    // The multiplier if bound, and else the target minus what is received.
@@ -50,6 +51,7 @@ class Search {
     search.release(most);
     const Status status = most == 1 ? Status::kOk : search.bind();
     vertex.pivots = search.pivots_;
+    vertex.stuck = search.stuck_;
     return status;
   }
 
@@ -101,6 +103,7 @@ class Search {
         exchange(index, pivot, -1);
         index = most_violated();
       } else {
+        stuck_ = index;
         return Status::kFallback;
       }
     }
@@ -188,6 +191,7 @@ class Search {
   int packs_;
   int spare_;
   int pivots_ = 0;
+  int stuck_ = 0;
 };
 
 using Searcher = Status (*)(const Tableau&, Vertex&, int);

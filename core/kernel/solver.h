@@ -2,11 +2,13 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstdint>
 
 #include "../batch.h"
 #include "channel.h"
 #include "geometry.h"
+#include "proofs.h"
 #include "real_sweep.h"
 #include "search.h"
 #include "simd.h"
@@ -37,7 +39,7 @@ class Solver {
         missing_(shape.packs),
         correction_(shape.signal_packs) {}
 
-  // `kFallback` means that no signal exists.
+  // `kFallback` means that no signal exists, and `kMaxIterations` that rounding left it open.
   CI_INLINE Status solve(const Channel& channel, const Tableau& shared, Depth depth) {
     iterations = 0;
     if (depth != Depth::kOptimal && !shared.regular) return Status::kFallback;
@@ -49,7 +51,7 @@ class Solver {
     for (int p = 0; !shared.regular && p < shape_.packs; ++p) {
       vertex.value[p] += vertex.target[p] - held_[p];
     }
-    const Status status = search(tableau, depth);
+    const Status status = search(channel, tableau, depth);
     if (status != Status::kOk) return status;
 
     for (int p = 0; p < shape_.packs; ++p) {
@@ -58,8 +60,9 @@ class Solver {
     leave_frame(multipliers_);
     channel.send(multipliers_.row(), signal.row());
     if (shared.regular && trusted(shared)) return Status::kOk;
-    return error(channel, shared.ridge) < accuracy_ ? Status::kOk
-                                                    : polish(channel, shared.ridge, depth);
+    const double miss = error(channel, shared.ridge) *
+                        leverage(shape_, symbols.target, multipliers_, signal, shared.ridge);
+    return miss < accuracy_ ? Status::kOk : polish(channel, shared.ridge, depth);
   }
 
   // Regularised zero forcing, which is least squares without noise. It has no use for the frame.
@@ -88,8 +91,10 @@ class Solver {
 
  private:
   static constexpr double kRounding = 1e-16;
-  // A signal that misses by more even after the polish is infeasible to working precision.
+  // A signal that misses by more even after the polish is not sent.
   static constexpr double kRejectAbove = 1e-6;
+  // A signal this many times larger than the weakest user alone needs counts as none.
+  static constexpr double kHopeless = 2e5;
   static constexpr int kRefinements = 3;
   static constexpr int kRestarts = 4;
 
@@ -107,11 +112,20 @@ class Solver {
     }
   }
 
-  CI_INLINE Status search(const Tableau& tableau, Depth depth) {
+  CI_INLINE Status search(const Channel& channel, const Tableau& tableau, Depth depth) {
     if (depth == Depth::kNoPush) return Status::kOk;
     const Status status = search_(tableau, vertex, depth == Depth::kOneStep ? 1 : shape_.size);
     iterations += vertex.pivots;
-    return status;
+    return status == Status::kFallback && !proved(channel, tableau) ? Status::kMaxIterations
+                                                                    : status;
+  }
+
+  // Whether the search's last step is a proof on the channel itself, and not only in the tableau.
+  [[nodiscard]] bool proved(const Channel& channel, const Tableau& tableau) const {
+    const double least = farkas_multipliers(tableau, vertex, step_);
+    leave_frame(step_);
+    channel.send(step_.row(), correction_.row());
+    return least > kHopeless * std::sqrt(energy(correction_, shape_.signal_packs));
   }
 
   CI_INLINE void leave_frame(const Vector& multipliers) const {
@@ -148,9 +162,10 @@ class Solver {
       aim(own_, depth);
       const double miss = refine(channel, ridge);
       if (depth == Depth::kOptimal) {
-        const Status status = search(own_, depth);
+        const Status status = search(channel, own_, depth);
         if (status != Status::kOk) return status;
         if (vertex.pivots > 0) continue;
+        if (miss >= kRejectAbove) break;
       }
       return miss < kRejectAbove ? Status::kOk : Status::kFallback;
     }

@@ -109,9 +109,7 @@ class Worker {
     const int packs = shape_.signal_packs;
     const int length = 2 * shape_.antennas;
     Real* x = static_cast<Real*>(batch_.x) + vector * length;
-    Pack energy{};
-    for (int p = 0; p < packs; ++p) energy += signal[p] * signal[p];
-    const double power = sum(energy);
+    const double power = energy(solver_.signal, packs);
     if (!valid || !(power > 0) || !std::isfinite(power)) {
       batch_.gain[vector] = 0;
       std::fill_n(x, length, Real{});

@@ -82,6 +82,10 @@ def _phrase(name: str, text: str) -> str:
         return f"path loss {text} dB"
     if name == "channel":
         return _CHANNELS.get(text, text.upper())
+    if name == "num_ofdm_symbols":
+        return f"{text} OFDM symbols"
+    if name == "pilot_symbols" and text == "[]":
+        return "no pilots"
     if name == "snr_db":
         return f"SNR {text} dB"
     return text if name.startswith(("label", "channel_")) else _SHORT.get(name, f"{name} ") + text
