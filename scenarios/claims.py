@@ -1,4 +1,4 @@
-"""Print the SNR gains that docs/paper.md quotes, from the tables in docs/figures."""
+"""Print the SNR gains and the agreement of both chains that docs/paper.md quotes, from the tables in docs/figures."""
 
 from pathlib import Path
 
@@ -15,3 +15,15 @@ if __name__ == "__main__":
             # As if the curves were independent. They share their draws, so this is cautious.
             spread = (margin[worse] ** 2 + margin[better] ** 2) ** 0.5
             print(f"{name}, BER {level:g}: {better} over {worse}: {gain:.1f} +- {spread:.1f} dB")
+
+    for number in range(3, 10):
+        metric = {3: "iterations", 9: "feasible"}.get(number, "ber")
+        flat, grid = (load(FIGURES / f"fig{number}{chain}") for chain in ("", "-nr"))
+        keys = ["precoder", "users", "antennas", "modulation", *["snr_db"] * (metric == "ber")]
+        flat, grid = (part.drop_duplicates(keys).set_index(keys) for part in (flat, grid))
+        flat, grid = flat.align(grid, "inner", axis=0)
+        low, high = f"{metric}_low", f"{metric}_high"
+        overlap = (flat[low] <= grid[high]) & (grid[low] <= flat[high])
+        print(
+            f"fig{number}: the intervals of both chains overlap at {overlap.sum()} of {len(grid)}"
+        )
