@@ -27,8 +27,8 @@ LIMITS = {
     "All 8 users served": "users == 8",
     "All 9 users served": "users == 9",
     "All 10 users served": "users == 10",
-    "At most 16QAM": "modulation in ('qpsk', '16qam')",
-    "QPSK only": "modulation == 'qpsk'",
+    "At most 16QAM": "modulation in ('4qam', '16qam')",
+    "QPSK only": "modulation == '4qam'",
 }
 # Other links, at 20 dB and with a free choice: their settings, users and modulations.
 DENSE, SPARSE = (range(6, 9), ["16qam", "64qam"]), (range(4, 9), ["16qam", "64qam"])
