@@ -1,4 +1,4 @@
-"""Print the SNR gains and the agreement of both chains that docs/paper.md quotes, from the tables in docs/figures."""
+"""Print the gains and the agreement that docs/paper.md quotes, from the tables in docs/figures."""
 
 from pathlib import Path
 

@@ -26,7 +26,8 @@ def in_blocks(problem: Problem, joined: bool) -> tuple[Blocks, Callable[[tf.Tens
     if joined and leading:
         last = (part.shape[: part.shape.rank - len(own)][-1:] for part, own in of_channel)
         shared = all(shape.num_elements() == 1 for shape in last)
-        outer, channels, length = axes[:-1], *((1, axes[-1]) if shared else (axes[-1], 1))
+        outer = axes[:-1]
+        channels, length = (1, axes[-1]) if shared else (axes[-1], 1)
     count = tf.reduce_prod(tf.cast(outer, tf.int32))
     per_channel = [*outer, channels][: len(leading)]
 
