@@ -60,7 +60,7 @@ figure-%: $(READY)
 	$(BIN)/python scenarios/$(*:-nr=).py $(if $(filter %-nr,$*),--chain nr) $(FLAGS)
 
 bench: $(READY)
-	for name in speed slot limited; do $(BIN)/python benchmarks/$$name.py $(FLAGS) || exit; done
+	for name in speed hardware $(if $(FLAGS),,slot); do $(BIN)/python benchmarks/$$name.py $(FLAGS) || exit; done
 
 notebooks: $(READY)
 	$(BIN)/python tools/run_notebooks.py
