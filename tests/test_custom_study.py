@@ -99,6 +99,14 @@ def test_a_fault_gets_one_line_with_the_name(name, message, tmp_path, capsys):
     assert re.search(message, line) and not (tmp_path / "out").exists()
 
 
+def test_an_edit_after_a_failed_start_is_seen(tmp_path):
+    points = sweep(precoder="mine:later", **LINK)
+    with pytest.raises(ValueError, match="defines no 'later'"):
+        custom.named(points)
+    (tmp_path / "mine.py").write_text(SOURCE + "later = forcing\n")
+    assert len(custom.named(points)[1]) == 1
+
+
 def test_a_function_as_an_object():
     def study(ridge):
         def mine(s, h, no):

@@ -34,11 +34,16 @@ def imported(name: str, folder: str) -> tuple[Any, str]:
         raise ValueError(f"there is no file {source}.")
     link_classes()
     _forget_stale(Path(folder))
+    before = set(sys.modules)
     try:
         with searching(folder):
             module = _executed(Path(source)) if source.endswith(".py") else _module(source)
     except (Exception, SystemExit) as error:
         raise ValueError(f"loading {source} raised {type(error).__name__}: {error}") from error
+    finally:
+        # Also after an error, whose cure may be an edit of one of these.
+        for new in set(sys.modules) - before:
+            _remember(sys.modules[new])
     target: Any = module
     for part in attribute.split("."):
         if not hasattr(target, part):
@@ -77,6 +82,13 @@ def _digest(file: Path) -> str:
     return hashlib.sha256(file.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
 
+def _remember(module: ModuleType) -> None:
+    file = source_file(module) if isinstance(module, ModuleType) else None
+    own = file and file.suffix == ".py" and not is_installed(file)
+    if file and own and module.__spec__ and module.__name__ != "__main__":
+        _IMPORTED.setdefault(module.__name__, (file, _digest(file)))
+
+
 def _forget_stale(folder: Path) -> None:
     """A notebook or a worker outlives an edit, and two folders may have modules of one name."""
 
@@ -104,8 +116,7 @@ def _sources(module: ModuleType, target: Any) -> list[str]:
             continue
         digests[file] = _digest(file)
         if not is_installed(file) and file.suffix == ".py":
-            if found.__spec__ and found.__name__ != "__main__":
-                _IMPORTED.setdefault(found.__name__, (file, digests[file]))
+            _remember(found)
             waiting += [sys.modules[name] for name in _imports(found, file) if name in sys.modules]
     return sorted(digests.values())
 
