@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import tensorflow as tf
 from link_tools import channels, per_user
+from sionna.phy.channel import cir_to_ofdm_channel, subcarrier_frequencies
 
 from sionna_ci import FlatLink, NRLink
 from sionna_ci.links import response
@@ -32,10 +33,15 @@ def test_every_form_gives_the_ray_tracers_response(form):
     assert np.mean(np.abs(scaled) ** 2) == pytest.approx(1, rel=1e-4)
 
 
-def test_a_wide_carrier_has_the_same_response(monkeypatch):
-    monkeypatch.setattr(response, "_MOST_TERMS", 1)
-    link = NRLink("rzf", 5, 4, channel=(A, TAU), normalize_channel=False)
-    np.testing.assert_allclose(channels(link, 1)[0], H[:, 0, 0], atol=1e-8)
+@pytest.mark.parametrize("antennas", [1, 3])
+def test_the_response_is_sionnas(antennas):
+    rng = np.random.default_rng(0)
+    gains = tf.constant(rng.normal(size=(2, 4, 3, 5, 6, 2)) @ [1, 1j])
+    delays = tf.constant(rng.uniform(0, 2e-6, (2, 4, antennas, 5)))
+    frequencies = subcarrier_frequencies(25, 30e3, "double")
+    own = response.response(gains, delays, frequencies)
+    theirs = cir_to_ofdm_channel(frequencies, gains[:, :, None, None], delays[:, :, None, None])
+    np.testing.assert_allclose(own, theirs[:, :, 0, 0], atol=1e-12)
 
 
 def test_a_flat_link_takes_the_paths_at_the_carrier():

@@ -9,8 +9,10 @@ from sionna.phy.channel import subcarrier_frequencies
 from ..precoders.result import scaled
 from ..solver.ops import keep
 from .fading import Source
-from .response import USUAL_PATHS, response, terms
+from .response import response
 from .tr38901 import Paths, Scene
+
+_USUAL_PATHS = 24
 
 
 class Multipath(Source):
@@ -40,9 +42,7 @@ class Multipath(Source):
             grid.fft_size, grid.subcarrier_spacing, scene.precision
         )
         links = scene.users * scene.antennas
-        self.values = max(
-            links * USUAL_PATHS * rays * self._steps, terms(links * symbols * grid.fft_size)
-        )
+        self.values = links * max(_USUAL_PATHS * rays * self._steps, symbols * grid.fft_size)
 
     def level(self, h: tf.Tensor) -> Any:
         return 1.0 if self._scaling else tf.reshape(tf.exp(_log_level(h, True)), [-1])

@@ -10,7 +10,7 @@ from sionna.phy.channel import subcarrier_frequencies
 
 from . import arrays
 from .fading import Source
-from .response import check_prefix, response, terms
+from .response import check_prefix, response
 
 _VALUES_AT_ONCE = 2**22
 
@@ -45,7 +45,7 @@ class Recorded(Source):
             self._delays = tf.Variable(delays.astype(kinds["rdtype"]), trainable=False)
             self.values = max(
                 shape[0] * max(values[0].size, delays[0].size * shape[3]),
-                terms(shape[0] * shape[1] * values.shape[-1] * shape[3]),
+                shape[0] * shape[1] * values.shape[-1] * shape[3],
             )
         if normalize and self._level:
             values, self._level = values / np.sqrt(self._level), 1.0

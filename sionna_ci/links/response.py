@@ -6,31 +6,20 @@ import warnings
 import numpy as np
 import tensorflow as tf
 from numpy.typing import NDArray
-from sionna.phy.channel import cir_to_ofdm_channel
 
 # The normal cyclic prefix of NR, as a share of the symbol.
 _PREFIX = 144 / 2048
 _LATE_SHARE = 0.01
-# Sionna holds every path on every element at once, which is too much for a wide carrier.
-_MOST_TERMS = 2**18
-USUAL_PATHS = 24
-
-
-def terms(channel_values: int) -> int:
-    """About how many values ``response`` holds for a channel with this many."""
-    return channel_values * (USUAL_PATHS if channel_values <= _MOST_TERMS else 1)
 
 
 def response(gains: tf.Tensor, delays: tf.Tensor, frequencies: tf.Tensor) -> tf.Tensor:
-    """[B, K, Nt, T, F] from gains [B, K, Nt, paths, T] and delays [B, K, Nt or 1, paths]."""
-    _, users, antennas, paths, steps = gains.shape
-    values = users * antennas * steps * len(frequencies)
-    if values * max(paths or 0, USUAL_PATHS) <= _MOST_TERMS * USUAL_PATHS:
-        h = cir_to_ofdm_channel(frequencies, gains[:, :, None, None], delays[:, :, None, None])
-        h = h[:, :, 0, 0]
-    else:
-        phase = -2 * math.pi * delays[..., None] * frequencies
-        h = tf.matmul(gains, tf.complex(tf.cos(phase), tf.sin(phase)), transpose_a=True)
+    """[B, K, Nt, T, F] from gains [B, K, Nt, paths, T] and delays [B, K, Nt or 1, paths].
+
+    Sionna's ``cir_to_ofdm_channel`` gives the same, but holds every path on every element at once.
+    """
+    _, users, antennas, _, steps = gains.shape
+    phase = -2 * math.pi * delays[..., None] * frequencies
+    h = tf.matmul(gains, tf.complex(tf.cos(phase), tf.sin(phase)), transpose_a=True)
     return tf.ensure_shape(h, [None, users, antennas, steps, len(frequencies)])
 
 

@@ -48,6 +48,7 @@ class CIDemapper(ReceiverBlock):
         modulation = (constellation_type, num_bits_per_symbol, constellation)
         super().__init__(modulation, push_probability, push_mean, folded, precision)
         self._bits = len(self._models[0].points).bit_length() - 1
+        self._exact_llrs = method == "app" and not hard_out
         self._to_llrs = SymbolLogits2LLRs(
             method, self._bits, hard_out=hard_out, precision=self.precision
         )
@@ -65,7 +66,18 @@ class CIDemapper(ReceiverBlock):
             a negative ``no`` is an erasure; in eager mode it raises an error.
         """
         y, no, usable = self._samples(y, no)
-        llr = self._to_llrs(keep(usable[..., None], self._models[0].logits(y, no)), prior)
+        logits = keep(usable, self._models[0].logits(y, no))
+        if prior is None and self._exact_llrs:
+            llr = tf.stack([_llr(logits, bit) for bit in range(self._bits)], -1)
+        else:
+            llr = self._to_llrs(tf.experimental.numpy.moveaxis(logits, 0, -1), prior)
         fixed = [*y.shape[:-1], y.shape[-1] and y.shape[-1] * self._bits]
         shape = tf.concat([tf.shape(y)[:-1], tf.shape(y)[-1:] * self._bits], 0)
         return tf.ensure_shape(tf.reshape(llr, shape), fixed)
+
+
+def _llr(logits: tf.Tensor, bit: int) -> tf.Tensor:
+    """Sionna's exact LLR from logits [M, ...]. With the points last, XLA does not vectorise."""
+    halves = tf.reshape(logits, [2**bit, 2, logits.shape[0] // 2 ** (bit + 1), tf.size(logits[0])])
+    zero, one = tf.unstack(tf.reduce_logsumexp(halves, [0, 2]))
+    return tf.reshape(one - zero, tf.shape(logits)[1:])

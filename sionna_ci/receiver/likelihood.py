@@ -43,7 +43,7 @@ class Hypotheses(NamedTuple):
 
 def log_add(first: tf.Tensor, second: tf.Tensor) -> tf.Tensor:
     """log(exp(first) + exp(second))."""
-    return tf.maximum(first, second) + tf.math.log1p(tf.exp(-tf.abs(first - second)))
+    return tf.maximum(first, second) + tf.math.log(1 + tf.exp(-tf.abs(first - second)))
 
 
 def log_pushed(excess: tf.Tensor, no: tf.Tensor, mean: float) -> tf.Tensor:
@@ -52,10 +52,11 @@ def log_pushed(excess: tf.Tensor, no: tf.Tensor, mean: float) -> tf.Tensor:
     ratio = deviation / mean
     lag = ratio - excess / deviation
     far = tf.maximum(lag, _SERIES_FROM)
-    series = -(excess**2) / no + tf.math.log((1 - far**-2 + 3 * far**-4 - 15 * far**-6) / far)
+    small = 1 / far**2
+    series = (1 - small * (1 - small * (3 - 15 * small))) / far
     tail = tf.math.erfc(tf.minimum(lag, _SERIES_FROM) / math.sqrt(2)) * math.sqrt(math.pi / 2)
-    direct = ratio**2 / 2 - excess / mean + tf.math.log(tail)
-    return tf.math.log(ratio) + tf.where(lag > _SERIES_FROM, series, direct)
+    exponent = tf.where(lag > _SERIES_FROM, -(excess**2) / no, ratio**2 / 2 - excess / mean)
+    return exponent + tf.math.log(ratio * tf.where(lag > _SERIES_FROM, series, tail))
 
 
 @dataclass(frozen=True)
@@ -96,14 +97,14 @@ class PushModel:
         ]
 
     def logits(self, y: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
-        """The log-likelihoods [..., M] of the points, up to a constant."""
+        """The log-likelihoods [M, ...] of the points, up to a constant."""
         parts = [self._per_value(part.log_total) for part in self.hypotheses(y, no)]
         if isinstance(self.regions, Grid):
             grid, turned = self.regions, self.points * np.exp(-1j * self.regions.angle)
             for axis, values in enumerate((turned.real, turned.imag)[: grid.axes]):
                 level = np.rint((values / grid.margins[axis] + grid.levels[axis] - 1) / 2)
                 parts[axis] = tf.gather(parts[axis], level.astype(int))
-        return tf.experimental.numpy.moveaxis(tf.add_n(parts), 0, -1)
+        return tf.add_n(parts)
 
     def _per_value(self, log_total: tf.Tensor) -> tf.Tensor:
         return log_total
