@@ -104,7 +104,7 @@ def case(precoder: str, channel: str, mcs: int | None, snr_db: float, batches: i
         if mcs:
             slots = failed[number].mean(1)
             low, high = stats.norm.interval(0.95, slots.mean(), stats.sem(slots))
-            row |= {"bler": slots.mean(), "bler_low": low, "bler_high": high}
+            row |= {"bler": slots.mean(), "bler_low": max(low, 0.0), "bler_high": high}
             row["blocks_unlike_plain"] = np.sum(failed[number] != failed[0])
         rows.append(row)
     return rows

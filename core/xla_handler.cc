@@ -5,11 +5,16 @@
 #include <exception>
 #include <functional>
 #include <initializer_list>
+#include <memory>
 #include <new>
 #include <stdexcept>
 #include <string>
 #include <utility>
 #include <vector>
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
 
 #include "batch.h"
 #include "precode.h"
@@ -33,6 +38,18 @@ void* checked(const char* name, const Input& buffer, ffi::DataType type,
     throw std::invalid_argument(std::string(name) + " has the wrong type or shape.");
   }
   return buffer.untyped_data();
+}
+
+// A large output is fresh memory, whose page faults would take a seventh of the call.
+void prefer_huge_pages([[maybe_unused]] const Input& buffer) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t kHugePage = std::size_t{1} << 21;
+  void* start = buffer.untyped_data();
+  std::size_t bytes = buffer.size_bytes();
+  if (std::align(kHugePage, kHugePage, start, bytes) != nullptr) {
+    madvise(start, bytes - bytes % kHugePage, MADV_HUGEPAGE);
+  }
+#endif
 }
 
 std::int64_t extent(const Input& buffer, std::size_t axis) {
@@ -88,6 +105,7 @@ ffi::Error precode(ffi::ThreadPool pool, Input s, Input h, Input ridge, Input we
       static_cast<std::int32_t*>(checked("iterations", *iterations, ffi::S32, {channels, length}));
   batch.bound = static_cast<std::int32_t*>(
       checked("bound", *bound, ffi::S32, {channels, length, ci::bound_words(users)}));
+  for (Output output : {x, gain, status, iterations, bound}) prefer_huge_pages(*output);
 
   const ci::Threads threads{
       static_cast<int>(pool.num_threads()),
