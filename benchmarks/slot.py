@@ -22,7 +22,6 @@ import pandas as pd
 import tensorflow as tf
 from scipy import stats
 from sionna.phy import config
-from sionna.phy.channel import ApplyOFDMChannel
 from sionna.phy.fec.ldpc import LDPC5GDecoder
 
 from sionna_ci import NRLink, OFDMPrecoder
@@ -39,6 +38,7 @@ CASES = [
 ]
 STAGES = ["channel", "encoder", "precoder", "apply_channel", "estimator", "demapper", "decoder"]
 COMPILED = {"encode": "encoder", "estimate": "estimator", "llrs": "demapper", "decode": "decoder"}
+COMPILED["ApplyOFDMChannel.call"] = "apply_channel"
 
 spent: dict[str, float] = collections.defaultdict(float)
 
@@ -115,7 +115,6 @@ if __name__ == "__main__":
     for name, owner, method in [
         ("channel", multipath.Multipath, "__call__"),
         ("precoder", OFDMPrecoder, "call"),
-        ("apply_channel", ApplyOFDMChannel, "call"),
     ]:
         setattr(owner, method, timed(name, getattr(owner, method)))
     table = pd.DataFrame(row for settings in CASES for row in case(*settings))

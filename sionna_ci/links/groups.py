@@ -9,6 +9,7 @@ from sionna.phy.mapping import Mapper
 
 from ..constellations import from_points
 from ..precoders.modulation import Points
+from .compiling import jitted
 from .detector import Detector
 from .result import PADDING
 
@@ -18,7 +19,7 @@ class Group(NamedTuple):
 
     users: list[int]
     points: Points
-    mapper: Mapper
+    mapper: Callable[[tf.Tensor], tf.Tensor]
     size: int
     code: Any
 
@@ -56,6 +57,8 @@ class Groups:
             own = points[users[0]]
             mapper = Mapper(constellation=from_points(own, precision), precision=precision)
             coded = coding(len(users), len(own).bit_length() - 1, key)
+            if coded[1] is not None:
+                mapper = jitted(mapper.call, own.tolist(), precision)
             self._groups.append(Group(users, own, mapper, *coded))
         self._soft_symbols, self._precision = soft_symbols, precision
         self.coded = self._groups[0].code is not None

@@ -18,6 +18,7 @@ from ..precoders.modulation import constellation_argument
 from ..precoders.result import scaled
 from . import channels, limits, transceivers, transport
 from .base import Link
+from .compiling import jitted
 from .fading import CSI_DELAY, CSI_ERROR_DB, Knowledge
 from .grid import downlink_grid
 from .groups import Groups
@@ -175,7 +176,7 @@ class NRLink(Link):
         self._groups = Groups(points, codes, served, coding, len(layout.data), self.precision)
         self._elements = self._soft_elements = len(layout.data) + len(layout.pilots)
         self._grid_mapper = ResourceGridMapper(self.resource_grid, precision=self.precision)
-        self._apply = ApplyOFDMChannel(precision=self.precision)
+        self._apply = jitted(ApplyOFDMChannel(precision=self.precision).call, self.precision)
         self._equip(precoder)
 
     def _needs(self, soft: bool) -> dict[str, int]:

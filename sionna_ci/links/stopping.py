@@ -14,6 +14,8 @@ ITERATIONS = 20
 _STRIDE = 2
 # Blocks side by side. More idle at the end of a batch. With 16, XLA compiles ten times as long.
 _LANES = 32
+# A logit beyond this says no more about how long its block will take.
+_SURE = 4.0
 
 
 class _Tile(NamedTuple):
@@ -62,8 +64,11 @@ class StoppingDecoder:
         """Logits [B, n] to bits [B, k]. It is meant to run under XLA."""
         llr = tf.gather(tf.stop_gradient(llr), self._columns, axis=1)
         llr, count = tf.clip_by_value(llr, -nodes.LLR_MAX, nodes.LLR_MAX), tf.shape(llr)[0]
+        # Doubtful blocks take longest. Started first, they leave few lanes idle at the end.
+        doubt = tf.linalg.matvec(tf.nn.relu(_SURE - tf.abs(llr)), tf.ones(llr.shape[1], llr.dtype))
+        order = tf.math.top_k(tf.cast(doubt, tf.float32), count).indices
         empty = tf.zeros([len(self._checked), _LANES], llr.dtype)
-        block = tf.range(_LANES)
+        llr, block = tf.gather(llr, order), tf.range(_LANES)
         tile = _Tile(block, tf.zeros_like(block), _loaded(llr, block), empty)
         # The extra row takes what idle lanes write.
         bits = tf.zeros([count + 1, len(self._wanted)], llr.dtype)
@@ -72,7 +77,7 @@ class StoppingDecoder:
             functools.partial(self._step, llr),
             (tile, bits),
         )
-        return bits[:count]
+        return tf.gather(bits, tf.math.invert_permutation(order))
 
     def _step(self, llr: tf.Tensor, tile: _Tile, bits: tf.Tensor) -> tuple[_Tile, tf.Tensor]:
         messages = tf.where(
