@@ -86,7 +86,7 @@ def number(value: float) -> str:
 
 
 def tables(cases: pd.DataFrame, others: dict[str, pd.DataFrame]) -> Iterator[str]:
-    """The lines of the two tables in docs/performance.md."""
+    """The figures of docs/performance.md, as lines of Markdown."""
 
     def pair(values: pd.Series, form: str = "") -> str:
         return " / ".join(form.format(value) or number(value) for value in values)
