@@ -56,10 +56,11 @@ class Groups:
         for (_, key), users in members.items():
             own = points[users[0]]
             mapper = Mapper(constellation=from_points(own, precision), precision=precision)
-            coded = coding(len(users), len(own).bit_length() - 1, key)
-            if coded[1] is not None:
+            size, code = coding(len(users), len(own).bit_length() - 1, key)
+            # Only where the link waits for XLA anyway.
+            if code is not None:
                 mapper = jitted(mapper.call, own.tolist(), precision)
-            self._groups.append(Group(users, own, mapper, *coded))
+            self._groups.append(Group(users, own, mapper, size, code))
         self._soft_symbols, self._precision = soft_symbols, precision
         self.coded = self._groups[0].code is not None
         # Users that are not served read a row that is appended.

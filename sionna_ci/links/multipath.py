@@ -12,6 +12,7 @@ from .fading import Source
 from .response import response
 from .tr38901 import Paths, Scene
 
+# For the memory estimate, which is needed before a model has drawn its paths.
 _USUAL_PATHS = 24
 
 
