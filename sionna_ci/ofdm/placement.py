@@ -17,7 +17,8 @@ def on_grid(layout: Layout, parts: Precoded, power: float, per_element: bool) ->
     source[elements] = np.arange(len(elements))
 
     def placed(values: tf.Tensor) -> tf.Tensor:
-        values = tf.concat([values, tf.zeros_like(values[..., :1])], -1)
+        if len(source) > len(elements):
+            values = tf.concat([values, tf.zeros_like(values[..., :1])], -1)
         return tf.gather(values, source.reshape(layout.shape), axis=-1)
 
     if per_element:

@@ -67,7 +67,9 @@ def solve_broadcast(
         return Result(*(tf.zeros([*sizes, *spec.shape], spec.dtype) for spec in specs))
 
     shared = [axis for axis in range(rank) if all(part.shape[axis] == 1 for part in of_channel)]
-    order = [axis for axis in range(rank) if axis not in shared] + shared
+    # Only axes that hold several vectors have to go last.
+    last = [axis for axis in shared if fixed[axis] != 1]
+    order = [axis for axis in range(rank) if axis not in last] + last
     own = [1 if axis in shared else sizes[axis] for axis in range(rank)]
     count, length = math.prod(own), math.prod(sizes[axis] for axis in shared)
     moved = order != sorted(order)
