@@ -76,7 +76,7 @@ class Amplifier:
         return 10 ** (-self.back_off_db / 20), cfr_limit, saturation
 
     def at_levels(
-        self, x: Array, drive: Any, cfr_limit: Any, saturation: Any, band: Band
+        self, x: Array, drive: Any, cfr_limit: Any, saturation: Any, band: Band, h: Array = None
     ) -> Amplified:
         """A call with the ``levels`` as inputs, so that one compiled program serves any."""
         xp = namespace(x)

@@ -11,6 +11,8 @@ from ..arrays import scaled
 from ..precoding.grid_layout import Layout
 from ..tf.compiling import jitted
 
+_NOT_COMPILED = ("back_off_db", "cfr_headroom_db", "regularization")
+
 
 def link_amplifier(amplifier: Any) -> Amplifier | None:
     """What a link's ``amplifier`` argument stands for."""
@@ -21,16 +23,18 @@ def link_amplifier(amplifier: Any) -> Amplifier | None:
     return Amplifier(amplifier)
 
 
-def amplified(amplifier: Amplifier, x: tf.Tensor, power: float, layout: Layout) -> Amplified:
+def amplified(
+    amplifier: Amplifier, x: tf.Tensor, h: tf.Tensor, power: float, layout: Layout
+) -> Amplified:
     """For x [B, Nt, T, F]. A sweep over the back-off compiles once."""
     band = Band(layout.shape[1], layout.effective.tolist())
 
-    def amplify(x: tf.Tensor, levels: tf.Tensor) -> Amplified:
-        return amplifier.at_levels(x, levels[0], levels[1], levels[2], band)
+    def amplify(x: tf.Tensor, levels: tf.Tensor, h: tf.Tensor) -> Amplified:
+        return amplifier.at_levels(x, levels[0], levels[1], levels[2], band, h)
 
-    settings = amplifier.model, amplifier.smoothness, amplifier.cfr
+    settings = [value for name, value in vars(amplifier).items() if name not in _NOT_COMPILED]
     stage = jitted(amplify, *settings, band.size, layout.effective.tobytes())
-    return stage(x, tf.constant(amplifier.levels(power / x.shape[1]), x.dtype.real_dtype))
+    return stage(x, tf.constant(amplifier.levels(power / x.shape[1]), x.dtype.real_dtype), h)
 
 
 def arriving_gain(h: tf.Tensor, x: tf.Tensor, gain: tf.Tensor, layout: Layout) -> tf.Tensor:

@@ -62,6 +62,7 @@ class Link(FrozenConfig, Block):
         path_loss_db: Sequence[float] | None,
         power_control: float,
         weights: Sequence[float] | None,
+        regularization: float,
     ) -> None:
         precision = precision or getattr(precoder, "precision", None)
         super().__init__(precision=precision and checks.one_of("precision", precision, dtypes))
@@ -70,6 +71,16 @@ class Link(FrozenConfig, Block):
         self._binary_source = BinarySource(precision=self.precision)
         self._power_control = PowerControl(self.num_users, path_loss_db, power_control, weights)
         self._invalid_input = InvalidInputFlag(self)
+        self.regularization = regularization
+
+    @property
+    def regularization(self) -> float:
+        """The factor on the noise variance that the precoder is told. It may be assigned."""
+        return self._regularization
+
+    @regularization.setter
+    def regularization(self, factor: float) -> None:
+        self._regularization = checks.number("regularization", factor, 1e-6, 1e6)
 
     @property
     def precoder(self) -> Any:
@@ -100,6 +111,7 @@ class Link(FrozenConfig, Block):
         resolved: dict[str, Any] = {
             "precoder": self._precoder or "sionna-rzf",
             "precision": self.precision,
+            "regularization": self._regularization,
             "modulation": self._modulations.argument(),
             **self._power_control.arguments,
         }
@@ -227,7 +239,7 @@ class Link(FrozenConfig, Block):
     def _precoder_noise(self, h: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
         """The precoder's ``no``, for channels without the users' path loss."""
         power = self._power * self._power_control.mean_path_gain
-        return self._csi.precoder_noise(self._channel, h, no, power)
+        return self._csi.precoder_noise(self._channel, h, no, power) * self._regularization
 
     def _equalized(self, draw: Draw, snr_db: Any, soft: bool) -> tuple[Equalized, tf.Tensor]:
         """What the users get, and whether the flag for invalid input is set."""

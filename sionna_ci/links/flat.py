@@ -56,6 +56,8 @@ class FlatLink(Link):
         power_control: from 0, for about equal shares of the power, to 1, for equal gains. A user
             whose amplitude the path loss scales by a gets the weight ``a ** (1 - power_control)``.
         weights: a further factor on each user's gain. At 0, a user is not served.
+        regularization: a factor on the noise variance that the precoder is told. For RZF and
+            CI-MMSE, that is a factor on the regulariser.
     """
 
     @constructor
@@ -79,9 +81,17 @@ class FlatLink(Link):
         path_loss_db: Sequence[float] | None = None,
         power_control: float = 0.0,
         weights: Sequence[float] | None = None,
+        regularization: float = 1.0,
     ) -> None:
         super().__init__(
-            precoder, num_users, num_antennas, precision, path_loss_db, power_control, weights
+            precoder,
+            num_users,
+            num_antennas,
+            precision,
+            path_loss_db,
+            power_control,
+            weights,
+            regularization,
         )
         self._set_modulation(modulation, precoder)
         self._csi = CSIModel(

@@ -109,6 +109,7 @@ class NRLink(OFDMLink):
         power_control: float = 0.0,
         weights: Sequence[float] | None = None,
         amplifier: Amplifier | str | None = None,
+        regularization: float = 1.0,
     ) -> None:
         layout = functools.partial(
             downlink_layout,
@@ -142,6 +143,7 @@ class NRLink(OFDMLink):
             power_control=power_control,
             weights=weights,
             amplifier=amplifier,
+            regularization=regularization,
         )
         self._receiver = names.canonical("receiver", receiver, names.RECEIVERS)
         if self._receiver == "pilots" and not self._layout.pilots.size:

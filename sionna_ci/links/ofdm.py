@@ -60,9 +60,17 @@ class OFDMLink(Link):
         power_control: float = 0.0,
         weights: Sequence[float] | None = None,
         amplifier: Amplifier | str | None = None,
+        regularization: float = 1.0,
     ) -> None:
         super().__init__(
-            precoder, num_users, num_antennas, precision, path_loss_db, power_control, weights
+            precoder,
+            num_users,
+            num_antennas,
+            precision,
+            path_loss_db,
+            power_control,
+            weights,
+            regularization,
         )
         self.amplifier = amplifier
         self._layout = layout(self.num_users, self.precision)
@@ -135,7 +143,8 @@ class OFDMLink(Link):
         x, amplified, antenna_gain = sent.x, None, None
         if self._amplifier is not None:
             x = tf.ensure_shape(x[:, 0], [None, self.num_antennas, *layout.shape])
-            amplified = amplifying.amplified(self._amplifier, x, self._power, layout)
+            known = tf.gather(draw.h_hat[:, :, 0, 0], self._power_control.served, axis=1)
+            amplified = amplifying.amplified(self._amplifier, x, known, self._power, layout)
             x, antenna_gain = amplified.x[:, None], amplified.gain
 
         y, energy = self._through_channel(x, draw.h, draw.noise, no)
