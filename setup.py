@@ -1,12 +1,15 @@
 """Builds the native core. Where that fails, the package installs without it."""
 
 import re
+import shutil
+import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
 
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.command.build_py import build_py
 from setuptools.errors import CompileError
 
 XLA_HANDLER = str(Path("core/xla_handler.cc"))
@@ -58,15 +61,35 @@ class BuildCore(build_ext):
             return []
 
 
+class BuildPackage(build_py):
+    """Starts from an empty folder, and adds the package that ``distributions/removed.py`` makes."""
+
+    def run(self) -> None:
+        if self.editable_mode:
+            return super().run()
+        # In a clone, modules of an earlier version would go from here into the wheel.
+        shutil.rmtree(Path(self.build_lib, "sionna_ci"), ignore_errors=True)
+        super().run()
+        folder = f"_{self.distribution.get_name().replace('-', '_')}_removed"
+        package = Path(self.build_lib, folder, "sionna_ci")
+        package.mkdir(parents=True, exist_ok=True)
+        shutil.copy("distributions/removed.py", package / "__init__.py")
+        shutil.copy("sionna_ci/requirements.py", package)
+        Path(self.build_lib, f"{folder}.pth").write_text(f"{folder}\n")
+
+
+# The core fits any Python, but free-threaded ones take no wheel that says so.
+STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
+
 core = Extension(
     "sionna_ci.solver.native.core",
     sources=sorted(map(str, Path("core").glob("*.cc"))),
-    py_limited_api=True,
+    py_limited_api=STABLE_ABI,
     optional=True,
 )
 
 setup(
     ext_modules=[core],
-    cmdclass={"build_ext": BuildCore},
-    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+    cmdclass={"build_ext": BuildCore, "build_py": BuildPackage},
+    options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE_ABI else {},
 )

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ._api import *  # noqa: F403
     from ._hints import *  # noqa: F403
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 _LINKS = ("FlatLink", "LinkResult", "NRLink", "PDSCHLink")
 __all__ = sorted(

@@ -23,6 +23,8 @@ def _copy_sources(copy: Path) -> None:
         shutil.copytree(ROOT / name, copy / name, ignore=built)
     for name in ("LICENSE", "MANIFEST.in", "README.md", "setup.py"):
         shutil.copy(ROOT / name, copy)
+    (copy / "distributions").mkdir()
+    shutil.copy(ROOT / "distributions/removed.py", copy / "distributions")
     project = (HERE / "pyproject.toml").read_text()
     ordinary = project.replace('"from_root"\nbackend-path = ["."]', '"setuptools.build_meta"')
     (copy / "pyproject.toml").write_text(ordinary)

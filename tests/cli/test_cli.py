@@ -97,4 +97,4 @@ def test_sionna_2_is_explained(tmp_path):
         capture_output=True,
         text=True,
     )
-    assert "PyTorch" in done.stderr and "pip install 'sionna>=1.2.2,<2'" in done.stderr
+    assert "this is Sionna 2.0.1" in done.stderr and "pip install 'sionna>=1.2.2,<2'" in done.stderr
