@@ -102,7 +102,7 @@ CSI_OPTIONS = {"csi_error_db": "noisy", "csi_delay": "outdated"}
 RECEIVERS = ("pilots", "true-gain", "element-gain")
 PDSCH_RECEIVERS = ("plain", "aware", "nearest-point")
 AMPLIFIERS = ("clipper", "rapp", "linear")
-CFR = ("none", "clip-filter", "nearest")
+CFR = ("none", "clip-filter", "nearest", "null-space")
 # In a study, an ``Amplifier`` is its model under the name "amplifier", and these of its fields.
 # A fair comparison gives each precoder the best of those that are tuned.
 TUNED_SETTINGS = ("back_off_db", "cfr_headroom_db", "regularization")

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from .. import checks, names
-from ..arrays import Array, namespace
-from . import cfr, models
+from ..arrays import Array, broadcast, namespace
+from . import cfr
 from .band import Band
-from .result import Amplified, measured
+from .result import Amplified, bussgang_gain, measured
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,7 +25,8 @@ class Amplifier:
             ``PeakLimitedCIPrecoder``, to the peak.
         smoothness: p in Rapp's ``u / (1 + |u / saturation|^2p)^(1 / 2p)``.
         cfr: the crest-factor reduction: "none", "clip-filter" for four rounds of clipping and
-            filtering, or "nearest" for the nearest symbol that keeps the limit.
+            filtering, "nearest" for the nearest symbol that keeps the limit, or "null-space",
+            which knows the channel and puts the error where the users hear the least of it.
         cfr_headroom_db: how far the CFR's limit is below saturation.
         regularization: a link tells the precoder this multiple of the usual noise variance, which
             allows for the back-off. For RZF, that is a factor on the regulariser.
@@ -55,7 +56,12 @@ class Amplifier:
             raise ValueError("cfr_headroom_db has no effect without cfr.")
 
     def __call__(
-        self, x: Array, power: float = 1.0, subcarriers: Sequence[int] | None = None
+        self,
+        x: Array,
+        power: float = 1.0,
+        subcarriers: Sequence[int] | None = None,
+        *,
+        h: Array = None,
     ) -> Amplified:
         """Amplify slots, in NumPy, TensorFlow or PyTorch.
 
@@ -63,12 +69,17 @@ class Amplifier:
             x: [..., Nt, T, F] complex, as from ``OFDMPrecoder``.
             power: the precoder's, at which all antennas together saturate.
             subcarriers: those in use, as a grid's ``effective_subcarrier_ind``. By default all.
+                For ``torch.compile`` with ``fullgraph=True``, they must be a list or a range.
+            h: [..., K, Nt, T or 1, F or 1] complex, the served users' channels as the transmitter
+                knows them, at any scale. Only ``cfr="null-space"`` uses them.
         """
         xp = namespace(x)
         if not xp.is_array(x) or len(x.shape) < 3 or "complex" not in xp.dtype(x):
             raise ValueError("x must be a complex array [..., antennas, symbols, subcarriers].")
+        if self.cfr == "null-space":
+            _check_channel(h, x)
         levels = self.levels(checks.positive("power", power) / x.shape[-3])
-        return self.at_levels(x, *levels, Band(x.shape[-1], subcarriers))
+        return self.at_levels(x, *levels, Band(x.shape[-1], subcarriers), h)
 
     def levels(self, saturation: float) -> tuple[float, float, float]:
         """The back-off as a factor on amplitudes, and the limits of CFR and amplifier as powers."""
@@ -81,14 +92,39 @@ class Amplifier:
         """A call with the ``levels`` as inputs, so that one compiled program serves any."""
         xp = namespace(x)
         reduced = x * (xp.as_factor(drive) if xp.is_array(drive) else drive)
-        reduced = cfr.METHODS[self.cfr](reduced, cfr_limit, band)
+        if self.cfr == "null-space":
+            reduced, heard_gain = cfr.null_space(reduced, cfr_limit, band, h)
+        elif self.cfr == "nearest":
+            reduced = cfr.nearest(reduced, cfr_limit, band)
+        elif self.cfr == "clip-filter":
+            reduced = cfr.clip_and_filter(reduced, cfr_limit, band)
         samples = band.samples(reduced)
         if self.model == "rapp":
-            lost = models.compressed_off(samples, saturation, self.smoothness)
+            lost = cfr.compressed_off(samples, saturation, self.smoothness)
         elif self.model == "clipper":
-            lost = models.clipped_off(samples, saturation)
+            lost = cfr.clipped_off(samples, saturation)
         else:
             lost = xp.zeros_like(samples)
         # Only the loss goes through the FFT, so that a signal within the limit passes bit for bit.
         bins = xp.concat([reduced, xp.zeros_like(samples[..., band.size :])], -1)
-        return measured(x, samples, bins - band.spectrum(lost), band)
+        out = measured(x, samples, bins - band.spectrum(lost), band)
+        if self.cfr != "null-space":
+            return out
+        # This CFR's error is correlated with each antenna's signal, but cancels at the users.
+        return out._replace(gain=drive * heard_gain[..., None] * bussgang_gain(reduced, out.x))
+
+
+def _check_channel(h: Array, x: Array) -> None:
+    xp, wanted = namespace(x), "[..., users, antennas, symbols or 1, subcarriers or 1]"
+    if h is None:
+        raise ValueError(f"cfr='null-space' needs the channel. Pass h={wanted}.")
+    if not xp.is_array(h) or "complex" not in xp.dtype(h):
+        raise ValueError("h must be a complex array of the same framework as x.")
+    shape, slots = tuple(h.shape), tuple(x.shape)
+    # With as many axes as x, a batch would be taken for the users.
+    fits = len(shape) == len(slots) + 1 and shape[-3] == slots[-3]
+    common = broadcast(shape[:-4] + shape[-3:], slots) if fits else None
+    if common is None or any(a not in (None, b) for a, b in zip(slots, common, strict=True)):
+        raise ValueError(f"h must be {wanted} for x of the shape {slots}, but it is {shape}.")
+    if xp.is_eager() and not xp.all(xp.isfinite(xp.abs(h))):
+        raise ValueError("h must be finite.")

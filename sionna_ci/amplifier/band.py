@@ -2,29 +2,26 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..arrays import Array, keep, namespace
-from ..solver.oversampling import OVERSAMPLING, to_samples, to_spectrum
+from ..solver.oversampling import to_samples, to_spectrum
 
 
 class Band:
     """The ``used`` ones of ``size`` subcarriers; by default all.
 
     Attributes:
-        channel: the bins of the oversampled spectrum from the first used subcarrier to the last.
-        adjacent: as many bins on each side of those, with no guard in between.
+        channel: the subcarriers from the first used one to the last.
     """
 
     def __init__(self, size: int, used: Sequence[int] | None) -> None:
-        self._used = np.ones(size, bool) if used is None else np.isin(np.arange(size), used)
-        self.size, self.count = size, int(self._used.sum())
-        if not self.count or (used is not None and self.count != len(used)):
+        # Plain Python, so that torch.compile can trace it.
+        numbers = list(range(size)) if used is None else [int(number) for number in used]
+        different = set(numbers)
+        self._used = [number in different for number in range(size)]
+        self.size, self.count = size, sum(self._used)
+        if not self.count or self.count != len(numbers):
             raise ValueError(f"subcarriers must be different numbers from 0 to {size - 1}.")
-        first, last = np.flatnonzero(self._used)[[0, -1]]
-        self.channel = np.arange(first, last + 1)
-        width = len(self.channel)
-        self.adjacent = np.r_[self.channel - width, self.channel + width] % (OVERSAMPLING * size)
+        self.channel = range(min(numbers), max(numbers) + 1)
 
     def samples(self, x: Array) -> Array:
         """[..., 4 F] from subcarriers [..., F]."""

@@ -116,7 +116,7 @@ def _add_amplifier(parser: argparse.ArgumentParser) -> None:
     add("--amplifier", type=choices(names.AMPLIFIERS), help="clipper, rapp or linear (no limit)")
     add("--back-off-db", type=real, metavar="DB", help="from saturation (default 0)")
     add("--smoothness", type=real, metavar="P", help="of rapp (default 3)")
-    add("--cfr", type=choices(names.CFR), help="none (default), clip-filter or nearest")
+    add("--cfr", type=choices(names.CFR), help="none (default), clip-filter, nearest, null-space")
     add("--cfr-headroom-db", type=real, metavar="DB", help="its limit below saturation (default 0)")
     add("--regularization", type=real, help="a factor on the precoder's noise variance (default 1)")
 

@@ -20,19 +20,34 @@ def test_it_is_a_clipper_between_sionnas_modulator_and_demodulator():
     np.testing.assert_allclose(out.x, bins[..., 24:40], atol=1e-6)
     spectrum = np.mean(abs(bins) ** 2, 2).sum(1)
     np.testing.assert_allclose(out.spectrum, spectrum, atol=1e-5)
-    beside = (spectrum[:, 13:26].sum(1) + spectrum[:, 39:52].sum(1)) / 2
+    beside = np.maximum(spectrum[:, 13:26].sum(1), spectrum[:, 39:52].sum(1))
     leakage = np.mean(beside / spectrum[:, 26:39].sum(1))
     assert float(out.aclr_db) == pytest.approx(-10 * np.log10(leakage))
     level = abs(u.reshape(2, 3, 4, 69)[..., 5:]) ** 2
     np.testing.assert_allclose(out.papr, level.max(-1) / level.mean((2, 3))[..., None], 1e-6)
 
 
-@pytest.mark.parametrize("cfr", ["clip-filter", "nearest"])
+def test_the_aclr_leaves_out_the_edges_of_the_symbols():
+    """The manual quotes these two figures."""
+    x = gaussian(np.random.default_rng(0), 20, 1, 14, 48)
+    out = ci.Amplifier("clipper", 9.0)(tensor(x))
+    wide = np.pad(np.asarray(out.x), [(0, 0)] * 3 + [(72, 72)])
+    waveform = np.asarray(OFDMModulator(14, precision="double")(tensor(wide)))
+    power = np.sum(abs(np.fft.fft(waveform)) ** 2, (0, 1))
+    subcarrier = np.fft.fftfreq(len(power), 1 / 192) + 0.5
+    lower, inside, upper = (power[abs(subcarrier - centre) < 24].sum() for centre in (-48, 0, 48))
+    assert float(out.aclr_db) == pytest.approx(52, abs=0.5)
+    assert 10 * np.log10(inside / max(lower, upper)) == pytest.approx(22, abs=0.5)
+
+
+@pytest.mark.parametrize("cfr", ["clip-filter", "nearest", "null-space"])
 def test_it_agrees_with_numpy(cfr):
     x = gaussian(np.random.default_rng(1), 2, 2, 12).astype("complex64")
     x[..., 0] = 0
     amplifier = ci.Amplifier("rapp", 4, cfr=cfr, cfr_headroom_db=1)
-    ours, numpys = (amplifier(own, 1, range(1, 12)) for own in (tensor(x), x))
+    h = gaussian(np.random.default_rng(2), 1, 2, 1, 12).astype("complex64")
+    ours = amplifier(tensor(x), 1, range(1, 12), h=tensor(h))
+    numpys = amplifier(x, 1, range(1, 12), h=h)
     for first, second in zip(ours, numpys, strict=True):
         np.testing.assert_allclose(first, second, 1e-3, 1e-5)
     assert float(ours.evm) == pytest.approx(numpys.evm, rel=1e-3)

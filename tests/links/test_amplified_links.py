@@ -66,6 +66,18 @@ def test_receivers_are_told_the_gain_after_compression(precoder):
     assert abs(arrived.mean() - 1) < 0.02 and arrived.std() < 0.05
 
 
+def test_null_space_cfr_beats_the_blind_one_and_its_users_are_told_their_gain():
+    options = {"receiver": "true-gain", "fft_size": 48, "channel": "rayleigh"}
+    link, draw = link_and_draw(precoder="zf", soft=True, path_loss_db=[0, 10], **options)
+    link.amplifier = Amplifier("clipper", 2, cfr="nearest")
+    blind = np.mean(link.rates(draw, 25))
+    link.amplifier = Amplifier("clipper", 2, cfr="null-space")
+    assert np.mean(link.rates(draw, 25)) > 1.05 * blind
+    x_hat = link._transmit(draw, tf.constant(1e-6), False).x_hat
+    arrived = np.sum(x_hat * np.conj(draw.symbols)) / np.sum(np.abs(draw.symbols) ** 2)
+    assert abs(arrived - 1) < 0.01
+
+
 def test_regularization_scales_the_regulariser():
     link, draw = link_and_draw(soft=True, receiver="true-gain")
     link.amplifier = Amplifier("linear", regularization=1e-6)
