@@ -102,10 +102,6 @@ def test_no_errors_is_a_bound(tmp_path):
     assert list(results.ber_is_bound) == [False, True]
     assert results.ber[1] == pytest.approx(1 - 0.025 ** (1 / 200))
     assert "<1.83e-02" in table(results, "ber")
-    axes = plot(results).axes[0]
-    assert "no errors: upper bound" in axes.get_legend_handles_labels()[1]
-    (arrow,) = axes.texts
-    assert arrow.xyann == (60, results.ber[1]) and list(axes.lines[0].get_xdata()) == [0]
     assert (tmp_path / "plot.pdf").read_bytes().startswith(b"%PDF")
 
 

@@ -1,7 +1,9 @@
-"""Settings and labels as they are printed and drawn."""
+"""Settings in words and with their units, as they are printed and drawn."""
 
 import contextlib
 import re
+from collections.abc import Mapping
+from pathlib import PurePath
 from typing import Any
 
 import pandas as pd
@@ -10,19 +12,36 @@ from matplotlib.mathtext import MathTextParser
 from ... import names
 from ..statistics import METRICS
 
-_TITLE_LETTERS = 56
-_PHRASES = {
-    **{"users": "K = {}", "antennas": "$N_t$ = {}", "mcs_index": "MCS {}", "coderate": "rate {}"},
-    **{"snr_db": "SNR {} dB", "path_loss_db": "path loss {} dB", "target": "at {}"},
-    **{"num_ofdm_symbols": "{} OFDM symbols", "amplifier": "{} amplifier", "cfr": "CFR: {}"},
-    **{"back_off_db": "back-off {}", "cfr_headroom_db": "headroom {}", "regularization": "reg. {}"},
+_WORDS = {
+    "snr_db": ("SNR", "dB", ""),
+    "users": ("Number of users K", "", "K = {}"),
+    "antennas": ("Number of antennas $N_t$", "", "$N_t$ = {}"),
+    "mcs_index": ("MCS index", "", "MCS {}"),
+    "coderate": ("Code rate", "", "rate {}"),
+    "path_loss_db": ("Path loss", "dB", ""),
+    "csi": ("CSI", "", "{} CSI"),
+    "csi_error_db": ("CSI error", "dB", ""),
+    "csi_delay": ("CSI delay", "s", ""),
+    "target": ("Target", "", "at {}"),
+    "num_ofdm_symbols": ("OFDM symbols", "", "{} OFDM symbols"),
+    "amplifier": ("Amplifier", "", "{} amplifier"),
+    "receiver": ("Receiver", "", "{} receiver"),
+    "cfr": ("CFR", "", "CFR: {}"),
+    "back_off_db": ("Back-off", "dB", ""),
+    "cfr_headroom_db": ("CFR headroom", "dB", "headroom {}"),
+    **{
+        name: (name.capitalize().replace("_", " "), "", "{}")
+        for name in ("precoder", "label", "chain", "channel", "channel_file", "modulation")
+    },
 }
-_TITLES = {
+_VALUES = {
     "precoder": names.TITLES,
-    "chain": {name: chain.title for name, chain in names.CHAINS.items()},
+    "chain": {name: row.title[0].upper() + row.title[1:] for name, row in names.CHAINS.items()},
     "channel": {name: name.upper() for name in names.CHANNELS}
     | {"umi": "UMi", "uma": "UMa", "rma": "RMa", "rayleigh": "Rayleigh"},
+    "amplifier": {"rapp": "Rapp"},
 }
+_PREFIXES = {9: "G", 6: "M", 3: "k", 0: "", -3: "m", -6: "µ", -9: "n"}
 
 
 def setting_text(value: Any) -> str:
@@ -44,17 +63,20 @@ def drawable(text: str) -> str:
     return re.sub(r"(?<!\\)\$", r"\\$", text)
 
 
-def tick(value: Any) -> str:
-    """A setting on an axis."""
-    return drawable(names.TITLES.get(value, setting_text(value)))
+def letters(text: str) -> int:
+    """About how many letters wide a drawable text is."""
+    return max(map(len, re.sub(r"\\[a-zA-Z]+", "x", re.sub(r"[$_^{}]", "", text)).split("\n")))
 
 
-def curve(named: dict[str, Any]) -> str:
-    """The legend's entry for a precoder, its CFR and a label, as far as they are given."""
-    precoder, cfr = named.get("precoder", ""), named.get("cfr", "")
-    words = [names.TITLES.get(precoder, precoder), cfr and _phrase("cfr", cfr)]
-    words.append(setting_text(named.get("label", "")))
-    return ", ".join(drawable(word) for word in words if word) or "no label"
+def wrapped(phrases: list[str], most: float) -> str:
+    """Phrases with commas between them, in lines of at most so many letters."""
+    lines = phrases[:1]
+    for phrase in phrases[1:]:
+        if letters(lines[-1]) + letters(phrase) + 2 <= most:
+            lines[-1] += f", {phrase}"
+        else:
+            lines.append(phrase)
+    return ",\n".join(lines)
 
 
 def metric(name: str, results: pd.DataFrame) -> str:
@@ -62,28 +84,85 @@ def metric(name: str, results: pd.DataFrame) -> str:
     return METRICS[name].replace("Sum rate", "Rate") if "user" in results else METRICS[name]
 
 
-def choice(row: dict[str, Any], settings: list[str]) -> list[str]:
-    """What the best-of view has chosen, in a few letters for each setting."""
-    given = {name: setting_text(row[name]) for name in settings if not pd.isna(row[name])}
-    return [_phrase(name, text).replace(" = ", "=") for name, text in given.items()]
+def unit(name: str, size: float) -> tuple[str, float]:
+    """The unit in which a setting of this size is shown, such as ns, and what 1 of it is."""
+    base = _described(name)[1]
+    if base not in ("s", "Hz") or not size:
+        return base, 1
+    power = next((power for power in _PREFIXES if abs(size) >= float(f"1e{power}")), -9)
+    return _PREFIXES[power] + base, 10.0**power
 
 
-def title(panel: pd.DataFrame, settings: list[str]) -> str:
-    """Those of the settings that all rows of a panel share."""
-    shared = [n for n in settings if panel[n].nunique() == 1 and panel[n].notna().all()]
-    words = [_phrase(name, drawable(setting_text(panel[name].iloc[0]))) for name in shared]
-    lines = words[:1]
-    for word in words[1:]:
-        fits = len(lines[-1]) + len(word) < _TITLE_LETTERS
-        lines[-1:] = [f"{lines[-1]}, {word}"] if fits else [lines[-1], word]
-    return "\n".join(lines)
+def _described(name: str) -> tuple[str, str, str]:
+    """A setting's words, unit and phrase. One of the user's goes by its name."""
+    if name in _WORDS:
+        return _WORDS[name]
+    words = name.removesuffix("_db").replace("_", " ")
+    return words, "dB" if name.endswith("_db") else "", f"{words} = {{}}"
 
 
-def _phrase(name: str, text: str) -> str:
-    if name in _TITLES or name.startswith(("label", "channel_")):
-        return _TITLES.get(name, {}).get(text, text)
-    if name == "modulation":
-        return re.sub(r"\b4QAM", "QPSK", text.upper())
-    if name == "pilot_symbols" and text == "[]":
-        return "no pilots"
-    return _PHRASES[name].format(text) if name in _PHRASES else f"{name} {text}"
+def _in_sentence(words: str) -> str:
+    return words if words[1:2].isupper() else words[:1].lower() + words[1:]
+
+
+class Captions:
+    """The texts of a figure, ready to be drawn.
+
+    Args:
+        labels: the user's words for a setting, or for a value such as a precoder's name.
+    """
+
+    def __init__(self, labels: Mapping[str, str] | None = None) -> None:
+        self._labels = dict(labels or {})
+        if not all(isinstance(text, str) for pair in self._labels.items() for text in pair):
+            raise TypeError(f"labels must map names to texts, as in {{'ci': 'Ours'}}: {labels}")
+
+    def axis(self, name: str, unit: str = "") -> str:
+        """Such as "CSI error (dB)"."""
+        words = drawable(self._labels.get(name, _described(name)[0]))
+        return f"{words} ({unit})" if unit else words
+
+    def value(self, name: str, value: Any) -> str:
+        """Such as "TDL-A" for "tdl-a"."""
+        text = setting_text(value)
+        usual = _VALUES.get(name, {}).get(text, text)
+        if name == "modulation":
+            usual = re.sub(r"\b2PSK", "BPSK", re.sub(r"\b4QAM", "QPSK", text.upper()))
+        elif name == "target":
+            usual = text.upper().replace("=", " ")
+        elif name == "channel_file":
+            usual = PurePath(text).name
+        elif pd.api.types.is_bool(value):
+            usual = "on" if value else "off"
+        elif pd.api.types.is_number(value):
+            usual = re.sub(r"^-(?=\d)", "\N{MINUS SIGN}", text)
+        return drawable(self._labels.get(text, self._labels.get(usual, usual)))
+
+    def phrase(self, name: str, value: Any) -> str:
+        """Such as "delay spread 300 ns"."""
+        words, suffix, phrase = _described(name)
+        if setting_text(value) == "[]":
+            return f"no {_in_sentence(words)}"
+        if pd.api.types.is_number(value):
+            suffix, size = unit(name, value)
+            value = value if size == 1 else float(f"{value / size:.15g}")
+        text = f"{self.value(name, value)} {suffix}" if suffix else self.value(name, value)
+        if name in self._labels:
+            return f"{self.axis(name)} = {text}"
+        return (phrase or f"{_in_sentence(words)} {{}}").replace("{}", text)
+
+    def phrases(self, settings: Mapping[str, Any]) -> list[str]:
+        """Of those settings that have a value."""
+        given = {name: value for name, value in settings.items() if not pd.isna(value)}
+        if "csi_error_db" in given or "csi_delay" in given:
+            given.pop("csi", None)  # Those say which kind it is.
+        return [self.phrase(name, value) for name, value in given.items() if value != ""]
+
+    def varying(self, name: str) -> str:
+        """For a setting that changes along a curve."""
+        return f"varying {_in_sentence(self.axis(name))}"
+
+    def choice(self, row: Mapping[str, Any], settings: list[str]) -> list[str]:
+        """What the best-of view has chosen, in a few letters for each setting."""
+        phrases = self.phrases({name: row[name] for name in settings})
+        return [text.replace(" = ", "=").replace("regularization", "reg.") for text in phrases]

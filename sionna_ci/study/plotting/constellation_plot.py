@@ -7,7 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .plots import save
+from ...arrays.dispatch import namespace
+from ...names import parse_modulation
+from ...precoding.constellations import Points, given_points, named_points, recognize
+from ...solver.regions import Grid
+from .drawing import PaperFigure, save
 
 _TYPES = {
     (False, False): ("A: stays put", "o"),
@@ -16,6 +20,18 @@ _TYPES = {
     (True, True): ("D: both may grow", "^"),
 }
 _REGION: dict[str, Any] = {"color": "#0072B2", "alpha": 0.25, "zorder": 1}
+
+
+def _on_host(values: Any) -> np.ndarray:
+    """An array of any framework, also one that has gradients or lies on a GPU."""
+    return np.asarray(namespace(values).to_numpy(values))
+
+
+def _points(modulation: Any) -> Points:
+    if isinstance(modulation, str):
+        return named_points(*parse_modulation(modulation))
+    # The Constellation of either Sionna gives its points when it is called.
+    return given_points(_on_host(modulation() if callable(modulation) else modulation))
 
 
 def plot_regions(
@@ -28,20 +44,15 @@ def plot_regions(
     """Draw a constellation with its decision boundaries, point types and constructive regions.
 
     Args:
-        modulation: a name such as "16qam" or "8psk", or a Sionna ``Constellation``.
+        modulation: a name such as "16qam" or "8psk", a Sionna ``Constellation``, or its points.
         received: complex samples of any shape, divided by the gain, to lay over it.
         ax: the axes to draw on. By default, those of a new figure.
         path: where to write the figure as PNG and PDF.
     """
-    # These load TensorFlow, which the rest of this package does not need.
-    from ...precoding.constellations import recognize
-    from ...solver.regions import Grid
-    from ...tf.constellations import points_of
-
-    points = points_of(modulation)
+    points = _points(modulation)
     regions, reach = recognize(points), (1.76 if len(points) > 8 else 2.2) * np.abs(points).max()
     if ax is None:
-        ax = Figure((5, 5.6), layout="constrained").add_subplot()
+        ax = PaperFigure((5, 5.6), layout="constrained").add_subplot()
     far = 4 * reach
 
     def line(*ends: complex, **style: Any) -> None:
@@ -75,7 +86,7 @@ def plot_regions(
     ax.fill([], [], linewidth=0, label="constructive region", **_REGION)
 
     if received is not None:
-        samples = np.asarray(received).ravel()
+        samples = _on_host(received).ravel()
         if not np.isfinite(samples).all():
             raise ValueError("received must be finite.")
         ax.scatter(samples.real, samples.imag, 5, "#D55E00", lw=0, label="received", zorder=2)

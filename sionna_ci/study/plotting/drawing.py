@@ -1,76 +1,208 @@
-"""The parts of a figure."""
+"""The parts of a figure, and its files."""
 
-from typing import Any
+import math
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ..statistics import ERROR_RATES
 from . import captions
+from .layout import PLACE, Curve, Layout
 
-_AXES = {"snr_db": "SNR (dB)", "users": "Number of users K", "antennas": "Number of antennas $N_t$"}
-_BOUND, _FLOOR, _SCALE = "no errors: upper bound", "error floor", "log-det rate, for scale"
-_CURVE: dict[str, Any] = {"markersize": 5, "fillstyle": "none", "linewidth": 1.2, "gid": "entry"}
-_LEGEND: dict[str, Any] = {"loc": "outside lower center", "fontsize": 8, "handlelength": 3.5}
+_BOUND, _FLOOR, _INFINITE = "no errors: upper bound", "error floor", "infinite"
+_LOG_DET = "log-det rate, for scale"
+_NOTES = (_BOUND, _FLOOR, _INFINITE, _LOG_DET)
+_CURVE = {"markersize": 5, "markeredgewidth": 1, "fillstyle": "none", "linewidth": 1.2}
+# Arrows: the points between neighbours, and the share of a panel's height that a floor's takes.
+_ARROW_GAP, _FLOOR_HEIGHT = 8, 0.12
 
 
-def legend(figure: Figure, columns: int) -> None:
-    """Below the panels, in at most this many columns."""
-    entries = [line for axes in figure.axes for line in axes.lines if line.get_gid()]
-    lines = {str(line.get_label()): line for line in entries}
-    labels = sorted(lines, key=(_BOUND, _FLOOR, _SCALE).__contains__)
-    # About 16 letters go to the inch, and a line's sample takes 10.
-    room = int(16 * figure.get_figwidth() / (10 + max(map(len, labels))))
-    columns = max(1, min(len(lines), columns, room))
-    figure.set_figheight(figure.get_figheight() + 0.17 * max(0, len(lines) / columns - 4))
-    handles = [lines[label] for label in labels]
-    box = figure.legend(handles, ["label"] * len(lines), ncols=columns, frameon=False, **_LEGEND)
+class Sizes(NamedTuple):
+    """A panel's width in inches, its fonts in points, and a factor on lines and markers."""
+
+    panel: float
+    font: float
+    small_font: float
+    lines: float
+
+    def letters(self, inches: float) -> float:
+        """How many letters of the small font fit."""
+        return 72 * inches / (0.56 * self.small_font)
+
+
+class PaperFigure(Figure):
+    """A figure whose files embed TrueType fonts, since publishers refuse Type 3."""
+
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        with mpl.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **keywords)
+
+
+def file_stem(path: str | os.PathLike) -> str:
+    """What a figure's PNG and PDF are called, without their endings."""
+    return os.fspath(path).removesuffix(".png").removesuffix(".pdf")
+
+
+def save(figure: Figure, path: str | os.PathLike, dpi: int = 150) -> None:
+    """Write a figure as PNG and PDF. Either ending on ``path`` is optional."""
+    stem, engine = file_stem(path), figure.get_layout_engine()
+    Path(stem).parent.mkdir(parents=True, exist_ok=True)
+    usual_dpi = figure.dpi
+    try:
+        # With an engine, each file would be laid out anew and drawn twice. At the PNG's
+        # resolution, its texts are typeset only once.
+        figure.set_dpi(dpi)
+        if engine:
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+        with mpl.rc_context({"pdf.fonttype": 42}):
+            figure.savefig(f"{stem}.png", dpi=dpi)
+            figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+    finally:
+        figure.set_layout_engine(engine)
+        figure.set_dpi(usual_dpi)
+
+
+def _scaled(style: dict[str, Any], sizes: Sizes) -> dict[str, Any]:
+    style = _CURVE | style
+    widths = ("linewidth", "markersize", "markeredgewidth")
+    return style | {name: sizes.lines * style[name] for name in widths}
+
+
+def draw(axes: Axes, curves: list[Curve], metric: str, sizes: Sizes) -> dict[str, Line2D]:
+    """A panel's curves with their intervals and arrows. Gives the entries for the legend."""
+    entries: dict[str, Line2D] = {}
+    arrows: dict[float, list[tuple[float, dict[str, Any]]]] = {}
+    for rows, style in curves:
+        style = _scaled(style, sizes)
+        rows = rows.dropna(subset=[metric])
+        x, y, low, high = (
+            rows[name].to_numpy(float)
+            for name in (PLACE, metric, f"{metric}_low", f"{metric}_high")
+        )
+        bound = rows.get(f"{metric}_is_bound", rows[metric].isna()).to_numpy(bool)
+        known = ~bound & np.isfinite(y)
+        if metric in ERROR_RATES:
+            # An interval that reaches far down must not stretch a logarithmic axis.
+            low = np.maximum(low, y / 10)
+        if np.isnan(x).any() and known.all():
+            # These rows lack the setting on the axis, so they hold all along it.
+            line = axes.axhline(y[0], 0.02, 0.98, **style)
+            axes.axhspan(low[0], high[0], color=style["color"], alpha=0.15, linewidth=0)
+        else:
+            (line,) = axes.plot(x, np.where(known, y, np.nan), **style)
+            axes.vlines(x[known], low[known], high[known], style["color"], linewidth=0.7)
+        entries[style["label"]] = line
+        for place, value in zip(x[~known], y[~known], strict=True):
+            arrows.setdefault(-math.inf if np.isnan(place) else place, []).append((value, style))
+    places = np.unique([place for curve in curves for place in curve.rows[PLACE].dropna()])
+    return entries | _draw_arrows(axes, arrows, places, metric, sizes)
+
+
+def _draw_arrows(
+    axes: Axes, arrows: dict[float, list], places: np.ndarray, metric: str, sizes: Sizes
+) -> dict[str, Line2D]:
+    """Those at one place stand side by side, and each begins at the marker of its curve."""
+    if not arrows:
+        return {}
+    places = places if len(places) else np.zeros(1)
+    gaps = np.diff(places) if len(places) > 1 else np.ones(1)
+    if -math.inf in arrows:
+        # Those of curves without a place stand before the first.
+        arrows[places[0] - gaps.min()] = arrows.pop(-math.inf)
+    wanted = _ARROW_GAP * sizes.lines * gaps.sum() / (50 * sizes.panel)
+    step = min(wanted, 0.9 * gaps.min() / max(map(len, arrows.values())))
+    if len(places) == 1:
+        axes.update_datalim([(places[0] - 0.5, 1), (places[0] + 0.5, 1)], updatey=False)
+    entries, edge = {}, axes.get_xaxis_transform()
+    for place, group in arrows.items():
+        for number, (value, style) in enumerate(group):
+            x = place + step * (number - (len(group) - 1) / 2)
+            thin = {"color": style["color"], "linewidth": 0.7, "markersize": 5 * sizes.lines}
+            tail = {**style, **thin, "linestyle": "-", "markersize": style["markersize"]}
+            tail |= {"markevery": [0], "label": "", "gid": "arrow"}
+            if np.isfinite(value):
+                # It spans all of its interval, which reaches down to 0.
+                name, end, head = _BOUND, 0, mpl.markers.CARETDOWN
+                axes.add_artist(Line2D([x, x], [value, 1e-30], **tail))
+                axes.update_datalim([(x, value), (x, value / 10)])
+            else:
+                name = _FLOOR if metric == "snr_db" and value > 0 else _INFINITE
+                end, head = (1, mpl.markers.CARETUP) if value > 0 else (0, mpl.markers.CARETDOWN)
+                start = abs(end - _FLOOR_HEIGHT)
+                axes.add_artist(Line2D([x, x], [start, end], transform=edge, **tail))
+                axes.update_datalim([(x, 1)], updatey=False)
+                axes.set_ymargin(2 * _FLOOR_HEIGHT)
+            axes.add_artist(Line2D([x], [end], marker=head, transform=edge, **thin))
+            sign = r"$\uparrow$" if end else r"$\downarrow$"
+            entries[name] = Line2D([], [], color="k", linestyle="", marker=sign, mew=0, ms=8)
+    axes.autoscale()
+    return entries
+
+
+def draw_log_det(axes: Axes, panel: pd.DataFrame) -> dict[str, Line2D]:
+    """The highest log-det rate at each place. Gives its entry for the legend."""
+    rates = panel.groupby(PLACE)["log_det"].max()
+    lone = "_" if len(rates) == 1 else ""
+    (line,) = axes.plot(rates, marker=lone, markersize=20, color="0.55", lw=0.9, label=_LOG_DET)
+    return {_LOG_DET: line}
+
+
+def dress(axes: Axes, layout: Layout, sizes: Sizes) -> None:
+    """A panel's ticks and grid."""
+    axes.tick_params(which="both", labelsize=sizes.font)
+    axes.grid(which="major", color="0.85", linewidth=0.6)
+    axes.set_axisbelow(True)
+    if layout.ticks:
+        needed = len(layout.ticks) * (max(map(captions.letters, layout.ticks)) + 2)
+        slanted: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+        tight = needed > sizes.letters(0.7 * sizes.panel)
+        axes.set_xticks(range(len(layout.ticks)), layout.ticks, **(slanted if tight else {}))
+    elif (layout.rows[PLACE].dropna() % 1 == 0).all():
+        axes.xaxis.set_major_locator(
+            MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        )
+
+
+def add_legend(
+    figure: Figure, layout: Layout, entries: dict[str, Line2D], place: str, sizes: Sizes
+) -> float:
+    """Below the panels, or at a place in the first. Gives the inches of height that it needs."""
+    if short := layout.short_legend():
+        notes = {label: line for label, line in entries.items() if label in _NOTES}
+        entries = {style["label"]: Line2D([], [], **_scaled(style, sizes)) for style in short}
+        entries |= notes
+    labels = sorted(filter(None, entries), key=_NOTES.__contains__)
+    if not labels or place == "none":
+        return 0
+    handles, blanks = [entries[label] for label in labels], ["label"] * len(labels)
+    look: dict[str, Any] = {"fontsize": sizes.small_font, "handlelength": 3, "labelspacing": 0.3}
+    rows = 0
+    if place == "below":
+        rows = _legend_rows(labels, sizes.letters(figure.get_figwidth()))
+        look |= {"ncols": math.ceil(len(labels) / rows), "frameon": False, "columnspacing": 1.2}
+        box = figure.legend(handles, blanks, loc="outside lower center", borderpad=0.1, **look)
+    else:
+        box = figure.axes[0].legend(handles, blanks, loc=place, fancybox=False, **look)
     # Set afterwards, since Matplotlib may leave out a label that starts with an underscore.
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)
+    return 1.4 * rows * sizes.small_font / 72
 
 
-def draw(axes: Axes, curve: pd.DataFrame, x: str, metric: str, style: dict[str, Any]) -> None:
-    """One curve with its intervals, its bounds, and an arrow where its required SNR is infinite."""
-    curve = curve.dropna(subset=[metric])
-    if not pd.api.types.is_numeric_dtype(curve[x]):
-        curve = curve.assign(**{x: curve[x].map(captions.tick)})
-    bound = curve.get(f"{metric}_is_bound", curve[metric].isna()).astype(bool)
-    known, thin = curve[~bound & np.isfinite(curve[metric])], {"color": style["color"], "lw": 0.7}
-    axes.plot(known[x], known[metric], **{**_CURVE, **style})
-    # An interval that reaches far down must not stretch a logarithmic axis.
-    low = known[f"{metric}_low"].clip(lower=known[metric] / 10 if metric in ERROR_RATES else None)
-    axes.vlines(known[x], low, known[f"{metric}_high"], **thin)
-    for place, top in zip(curve[x][bound], curve[metric][bound], strict=True):
-        # All of its interval and no marker, so that it is not taken for a measurement.
-        axes.plot([place] * 2, [top, top / 10], alpha=0)
-        arrow = {"arrowstyle": "-|>", "shrinkA": 0, "shrinkB": 0, **thin}
-        axes.annotate("", (place, 0), (place, top), ("data", "axes fraction"), "data", arrow)
-        axes.plot(
-            [], [], "k", ls="", marker=r"$\downarrow$", mew=0, ms=9, label=_BOUND, gid="entry"
-        )
-    for place in curve[x][curve[metric] == np.inf]:
-        axes.axvline(place, 0.9, 0.98, marker="^", markevery=[1], **thin)
-        axes.plot([], [], "k^", markersize=4, label=_FLOOR, gid="entry")
-
-
-def scale(axes: Axes, log_det: pd.Series) -> None:
-    """The log-det rate."""
-    lone = "_" if len(log_det) == 1 else ""
-    axes.plot(log_det, marker=lone, markersize=20, color="0.55", lw=0.9, label=_SCALE, gid="entry")
-
-
-def dress(axes: Axes, panel: pd.DataFrame, x: str, metric: str, settings: list[str]) -> None:
-    """A panel's title, axes and grid."""
-    noisy = metric not in ("feasible", "iterations")
-    shown = [name for name in settings if name != "snr_db" or noisy]
-    axes.set_title(captions.title(panel, shown), fontsize=9)
-    axes.set(xlabel=_AXES.get(x, captions.drawable(x)), ylabel=captions.metric(metric, panel))
-    if metric in ERROR_RATES:
-        axes.set_yscale("log")
-    if x in ("users", "antennas", "user"):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.grid(which="major", color="0.85", linewidth=0.6)
+def _legend_rows(labels: list[str], room: float) -> int:
+    """The fewest with which the columns fit. A line's sample takes as much as 9 letters."""
+    widths = [captions.letters(label) + 9 for label in labels]
+    for rows in range(1, len(labels)):
+        columns = np.array_split(widths, math.ceil(len(labels) / rows))
+        if sum(column.max() for column in columns) <= room:
+            return rows
+    return len(labels)

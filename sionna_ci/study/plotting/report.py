@@ -4,7 +4,8 @@ import pandas as pd
 
 from ..statistics import ERROR_RATES, chosen_metric, setting_columns
 from . import captions
-from .captions import setting_text
+from .captions import Captions, setting_text
+from .layout import selected
 
 
 def table(results: pd.DataFrame, metric: str | None = None) -> str:
@@ -13,6 +14,7 @@ def table(results: pd.DataFrame, metric: str | None = None) -> str:
     What ``best_of`` gives has its choices in brackets, and a column for the log-det rate.
     """
     metric, chosen = chosen_metric(results, metric), results.attrs.get("best_of")
+    results = selected(results, None)
     style = "{:.2e}" if metric in ERROR_RATES else "{:.3f}"
     text = results[metric].map(style.format).where(results[metric].notna(), "-")
     if metric in ERROR_RATES:
@@ -22,7 +24,7 @@ def table(results: pd.DataFrame, metric: str | None = None) -> str:
         text = pd.Series(["{:.2f} [{:.2f}, {:.2f}]".format(*row) for row in limits], results.index)
         text = text.mask(results["snr_db_low"] == float("inf"), "floor")
     if chosen:
-        words = [", ".join(captions.choice(row, chosen)) for row in results.to_dict("records")]
+        words = [", ".join(Captions().choice(row, chosen)) for row in results.to_dict("records")]
         text = text.mask(results[metric] > 0, text + [f" ({each})" for each in words])
     settings = [n for n in setting_columns(results) if n not in ("precoder", *(chosen or ()))]
     rows = [name for name in settings if results[name].nunique(dropna=False) > 1]
