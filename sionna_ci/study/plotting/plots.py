@@ -18,6 +18,7 @@ from . import captions, drawing
 from .captions import Captions, drawable
 from .choice_strip import ChoiceStrip
 from .drawing import Sizes
+from .drawing import file_stem as file_stem
 from .layout import Layout, selected
 
 Limits = tuple[float | None, float | None]
