@@ -1,10 +1,15 @@
 """The settings of a user's demodulation reference signal (DM-RS)."""
 
+import math
 from functools import partial
 from typing import Any, ClassVar
 
 from .. import checks
 from .settings import Settings
+
+# TS 38.212, tables 7.3.1.2.2-1 to -4. For each type and length, those with the fewest symbols
+# first: the numbers of CDM groups without data that can be signalled with a single port.
+_SIGNALLED = {(1, 1): (1, 2), (2, 1): (1, 2, 3), (1, 2): (2,), (2, 2): (1, 3)}
 
 
 def _ports(name: str, value: Any) -> list[int]:
@@ -27,6 +32,8 @@ class PDSCHDMRSConfig(Settings):
     """A user's DM-RS (TS 38.211, 7.4.1.1), with the names of Sionna's ``PUSCHDMRSConfig``.
 
     Type 1 has 4 orthogonal ports and type 2 has 6. Double symbols have twice as many.
+    A base station cannot signal double symbols of type 1 with one CDM group without data, or of
+    type 2 with two (TS 38.212, 7.3.1.2.2). ``PDSCHTransmitter`` sends them, but warns.
 
     Attributes:
         config_type: 1 (the default) for a comb, or 2 for pairs of subcarriers.
@@ -81,6 +88,17 @@ class PDSCHDMRSConfig(Settings):
         """The amplitude over that of the data: TS 38.214, table 4.1-1."""
         return 10 ** ((0, 3, 4.77)[self.num_cdm_groups_without_data - 1] / 20)
 
+    def why_not_signalled(self) -> str | None:
+        """Why no base station could tell a user of these settings, or None if one could."""
+        signalled = _SIGNALLED[self.config_type, self.length]
+        if self.num_cdm_groups_without_data in signalled:
+            return None
+        return (
+            f"A DM-RS with config_type={self.config_type}, length={self.length} and "
+            f"num_cdm_groups_without_data={self.num_cdm_groups_without_data} cannot be signalled "
+            f"(TS 38.212, 7.3.1.2.2). Use {' or '.join(map(str, signalled))} CDM groups."
+        )
+
     def check_config(self) -> None:
         super().check_config()
         if self.num_cdm_groups_without_data > self.num_cdm_groups:
@@ -98,3 +116,28 @@ class PDSCHDMRSConfig(Settings):
                 f"length={self.length} and num_cdm_groups_without_data="
                 f"{self.num_cdm_groups_without_data} allow only {self.allowed_dmrs_ports}."
             )
+
+
+def dmrs_for_users(
+    users: int, dmrs_type: int | None = None, dmrs_length: int | None = None, **settings: Any
+) -> list[PDSCHDMRSConfig]:
+    """The DM-RS of each user, such that user k has port k and a base station can signal it.
+
+    A type or length of None is chosen to take the fewest symbols. No more CDM groups are kept free
+    of data than the ports and the signalling need. ``settings`` go to ``PDSCHDMRSConfig``.
+    """
+    for name, value in (("dmrs_type", dmrs_type), ("dmrs_length", dmrs_length)):
+        checks.integer(name, 1 if value is None else value, 1, 2)
+    for (kind, length), signalled in _SIGNALLED.items():
+        if dmrs_type not in (None, kind) or dmrs_length not in (None, length):
+            continue
+        ports = 2 * (kind + 1) * length
+        shortage = f"dmrs_type={kind} and dmrs_length={length} give {ports} orthogonal ports"
+        if users <= ports:
+            occupied = min(math.ceil(users / 2), kind + 1)
+            groups = min(count for count in signalled if count >= occupied)
+            shared = {"config_type": kind, "length": length, "num_cdm_groups_without_data": groups}
+            return [PDSCHDMRSConfig(dmrs_port_set=[k], **shared, **settings) for k in range(users)]
+    raise ValueError(
+        f"{shortage}, too few for {users} users. A PDSCH has at most 12; the nr chain takes more."
+    )

@@ -1,6 +1,7 @@
 """The multi-user PDSCH before precoding."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,14 +23,15 @@ def resource_grid(slot: Slot, **options: Any) -> ResourceGrid:
     """Sionna's grid of the allocation, with a stream for each user. Options go to Sionna."""
     config, (users, symbols, subcarriers) = slot.configs[0], slot.dmrs.shape
     mask, pilots = np.tile(slot.mask, [1, users, 1, 1]), slot.dmrs[None, :, slot.mask]
-    spacing = config.carrier.subcarrier_spacing * 1e3
+    # Sionna's grid has one prefix for all symbols. That of its CarrierConfig is, in some slots, the
+    # long one, which TS 38.211, 5.3.1, gives only to the first symbol of each half subframe.
+    prefix = 512 if config.carrier.cyclic_prefix == "extended" else 144
     return ResourceGrid(
         symbols,
         subcarriers,
-        spacing,
+        config.carrier.subcarrier_spacing * 1e3,
         num_streams_per_tx=users,
-        # In whole samples, as in Sionna's PUSCH.
-        cyclic_prefix_length=math.ceil(config.carrier.cyclic_prefix_length * subcarriers * spacing),
+        cyclic_prefix_length=math.ceil(subcarriers * prefix / 2048),
         pilot_pattern=DMRSPattern(mask, pilots, config.first_resource_block, **options),
         **options,
     )
@@ -53,7 +55,8 @@ class PDSCHTransmitter(PlainBlock):
         precision: "single", "double" or None for Sionna's ``config.precision``.
 
     Attributes:
-        resource_grid: Sionna's ``ResourceGrid`` of the allocated symbols and subcarriers.
+        resource_grid: Sionna's ``ResourceGrid`` of the allocated symbols and subcarriers. All
+            symbols have the standard's short cyclic prefix, rounded up to whole samples.
         stream_management: Sionna's ``StreamManagement``, for K users with one antenna.
         pilot_pattern: the grid's, which holds the DM-RS.
         tb_sizes: the information bits of each user.
@@ -68,6 +71,8 @@ class PDSCHTransmitter(PlainBlock):
     ) -> None:
         super().__init__(precision, **kwargs)
         self._slot, options = Slot(configs), sionna_options(self)
+        if reason := self._slot.configs[0].dmrs.why_not_signalled():
+            warnings.warn(reason, RuntimeWarning, stacklevel=2)
         self._return_bits, users = checks.flag("return_bits", return_bits), len(self._slot.configs)
         self.tb_sizes = tuple(config.tb_size for config in self._slot.configs)
         self.resource_grid = resource_grid(self._slot, **options)

@@ -7,6 +7,8 @@ from each_door import ci
 from pdsch_tools import users
 from sionna.phy.nr import CarrierConfig
 
+from sionna_ci.nr.dmrs_config import dmrs_for_users
+
 
 def changed(config, **settings):
     for path, value in settings.items():
@@ -98,3 +100,40 @@ def test_a_transmitter_keeps_its_own_copies():
     transmitter = ci.PDSCHTransmitter(configs)
     configs[0].tb.mcs_index = transmitter.configs[1].tb.mcs_index = 0
     assert [config.tb.mcs_index for config in transmitter.configs] == [13, 13]
+
+
+@pytest.mark.parametrize(("spacing", "slot"), [(15, 0), (15, 7), (30, 0), (30, 1), (30, 14)])
+def test_every_slot_has_the_short_cyclic_prefix(spacing, slot):
+    carrier = CarrierConfig(subcarrier_spacing=spacing, slot_number=slot, n_size_grid=32)
+    grid = ci.PDSCHTransmitter(ci.PDSCHConfig(carrier)).resource_grid
+    assert grid.cyclic_prefix_length == 384 * 144 / 2048
+    # Only the long prefixes' extra 0.52 microseconds in each half subframe are missing.
+    assert 14 * grid.ofdm_symbol_duration == pytest.approx(15e-3 / spacing * (1 - 16 / 15360))
+
+
+def test_a_dmrs_that_cannot_be_signalled_warns():
+    for kind, groups in [(1, 1), (2, 2)]:
+        with pytest.warns(RuntimeWarning, match="cannot be signalled"):
+            ci.PDSCHTransmitter(
+                users(2, config_type=kind, length=2, num_cdm_groups_without_data=groups)
+            )
+
+
+@pytest.mark.parametrize(
+    ("asked", "expected"),
+    [
+        ((2, None, None), (1, 1, 1)),
+        ((4, None, None), (1, 1, 2)),
+        ((5, None, None), (2, 1, 3)),
+        ((7, None, None), (1, 2, 2)),
+        ((9, None, None), (2, 2, 3)),
+        ((2, None, 2), (1, 2, 2)),
+        ((2, 2, 2), (2, 2, 1)),
+        ((3, 2, 1), (2, 1, 2)),
+        ((3, 2, 2), (2, 2, 3)),
+    ],
+)
+def test_the_dmrs_that_is_picked_can_be_signalled(asked, expected):
+    for user, dmrs in enumerate(dmrs_for_users(*asked)):
+        assert (dmrs.config_type, dmrs.length, dmrs.num_cdm_groups_without_data) == expected
+        assert dmrs.port == user and dmrs.why_not_signalled() is None

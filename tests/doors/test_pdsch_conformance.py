@@ -41,6 +41,7 @@ def test_the_sweep_covers_graphs_code_blocks_ports_and_the_ends_of_each_table():
     assert {1, 273} <= {case["carrier"]["n_size_grid"] for case in CASES}
 
 
+@pytest.mark.filterwarnings("ignore:A DM-RS with .* cannot be signalled")
 @pytest.mark.parametrize("number", range(len(CASES)))
 def test_bits_and_grid_are_those_of_the_peers(number):
     case = CASES[number]
