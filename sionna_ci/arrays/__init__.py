@@ -11,7 +11,7 @@ name, such as "float64". Code on top keeps to three rules:
 
 from .dispatch import Array, Namespace, Spec, namespace, register
 from .inputs import Shape, as_array, broadcast, complex_input, real_input
-from .ops import each, keep, quotient, real_type, scaled, squared, with_rank
+from .ops import each, finite, keep, quotient, real_type, scaled, squared, with_rank
 
 __all__ = [
     "Array",
@@ -22,6 +22,7 @@ __all__ = [
     "broadcast",
     "complex_input",
     "each",
+    "finite",
     "keep",
     "namespace",
     "quotient",

@@ -34,6 +34,12 @@ def squared(x: Array) -> Array:
     return xp.real(x) ** 2 + xp.imag(x) ** 2
 
 
+def finite(x: Array) -> Array:
+    """Where a complex x is a number whose square does not overflow."""
+    xp = namespace(x)
+    return xp.isfinite(squared(xp.stop_gradient(x)))
+
+
 def with_rank(x: Array, rank: int) -> Array:
     """x with leading axes of size 1, up to this many axes."""
     return x if len(x.shape) == rank else x[(None,) * (rank - len(x.shape))]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv
 
-from ..arrays import Array, namespace
+from ..arrays import Array, finite, keep, namespace, quotient, real_type, scaled
 from . import dmrs
 from .slot import Slot
 
@@ -35,9 +35,13 @@ class DMRSEstimator:
 
     The fit has one weight for all elements that share a cover code, so it despreads them. The noise
     is what the fit leaves on the elements themselves, where the other users of the CDM group count.
+    A sample that is not finite is left out, with those that share its cover code.
 
     Attributes:
         bundle: [D], the bundle of each data element.
+        inverse: the reciprocals of the DM-RS. Nothing else depends on the slot's number or on the
+            scrambling identities.
+        settings: all else that the estimator depends on.
         certain_share: the true thermal noise is at least this share of its estimate, 99 times
             in 100. A narrow allocation leaves only one to four samples for that estimate.
     """
@@ -64,12 +68,13 @@ class DMRSEstimator:
         first = np.arange(users).reshape(-1, 1, 1, 1, 1) * symbols + rows[..., None]
         self._elements = first * width + own[:, :, None, None]
         self._used, self._offsets = used[:, None, None], offsets[:, None, None]
-        self._inverse = self._used / slot.dmrs.ravel()[self._elements]
+        self.inverse = self._used / slot.dmrs.ravel()[self._elements]
         self._mean = 1 / (length * counts[:, None, None])
         self._slope = (pairs / spread / rows.size)[:, None, None]
         self._boost = config.dmrs.beta**2
         fitted = len(rows) + sloped[:, 0]
-        self._freedom = rows.size * counts[:, 0] - fitted
+        self._partner, self._sent = np.arange(counts.max()) ^ 1, rows.size * counts[:, 0]
+        self._freedom = self._sent - fitted
         self._despread_freedom = samples = int((len(rows) * counts[:, 0] // 2 - fitted).sum())
         self.certain_share = float(samples / gammaincinv(samples, 0.99))
 
@@ -77,11 +82,25 @@ class DMRSEstimator:
         self.bundle = bundle[subcarrier]
         self._distances = subcarrier - centres[:, self.bundle]
         self._in_time = _interpolation(rows.mean(-1), symbol)
+        self.settings = (
+            slot.mask.shape,
+            slot.mask.tobytes(),
+            config.first_resource_block % BUNDLE_PRBS,
+            (config.dmrs.config_type, length),
+            [each.dmrs.port for each in slot.configs],
+        )
 
-    def __call__(self, y: Array) -> ChannelEstimate:
-        """From the received grids [B, K * T * F]."""
+    def __call__(self, y: Array, inverse: Array = None) -> ChannelEstimate:
+        """From the received grids [B, K * T * F]. ``inverse`` replaces the attribute."""
         xp = namespace(y)
-        raw = xp.take(y, self._elements, 1) * xp.constant(self._inverse, y)
+        inverse = xp.constant(self.inverse, y) if inverse is None else inverse
+        samples = xp.take(y, self._elements, 1)
+        heard = self._heard(samples)
+        raw = keep(heard, samples) * inverse
+        # The bundle's mean stands in for what is left out.
+        count = xp.sum(xp.astype(heard, real_type(y)), (-3, -2, -1), keepdims=True)
+        mean = scaled(xp.sum(raw, (-3, -2, -1), keepdims=True), quotient(1, count))
+        raw = xp.where(heard, raw, keep(self._used, mean))
         means = xp.sum(raw * xp.constant(self._mean, y), (-2, -1))
         slopes = xp.sum(raw * xp.constant(self._slope, y), (-3, -2, -1))
         line = means[..., None, None] + slopes[..., None, None, None] * xp.constant(
@@ -89,18 +108,29 @@ class DMRSEstimator:
         )
         h = xp.sum(xp.take(means, self.bundle, 2) * xp.constant(self._in_time, y), -1)
         h = h + xp.take(slopes, self.bundle, 2) * xp.constant(self._distances, y)
-        return ChannelEstimate(h, *self._noise(raw - line * xp.constant(self._used, y)))
+        return ChannelEstimate(h, *self._noise(keep(heard, raw - line), count[..., 0, 0, 0]))
 
-    def _noise(self, residual: Array) -> tuple[Array, Array]:
+    def _heard(self, samples: Array) -> Array:
+        """Which samples count: no padding, and only those whose whole cover code is finite."""
+        xp, usable = namespace(samples), finite(samples)
+        usable = usable & xp.take(usable, self._partner, -1)
+        return xp.all(usable, -2, keepdims=True) & usable & xp.constant(self._used, usable)
+
+    def _noise(self, residual: Array, heard: Array) -> tuple[Array, Array]:
+        """From what the fit leaves, and the number of samples [B, K, bundles] that it rests on."""
         xp, (length, count) = namespace(residual), self._elements.shape[-2:]
         energy = self._boost * xp.sum(xp.abs(residual) ** 2, (-3, -2, -1))
         freedom = xp.constant(self._freedom, energy)
-        shared = xp.sum(energy, -1, keepdims=True) / xp.sum(freedom)
-        noise = (energy + _SHARED_SAMPLES * shared) / (freedom + _SHARED_SAMPLES)
+        # Samples that were left out are taken to be as noisy as the rest.
+        sent = xp.constant(self._sent, energy)
+        in_bundle = quotient(sent, heard)
+        in_slot = quotient(xp.sum(sent), xp.sum(heard, -1, keepdims=True))
+        shared = xp.sum(energy, -1, keepdims=True) * in_slot / xp.sum(freedom)
+        noise = (energy * in_bundle + _SHARED_SAMPLES * shared) / (freedom + _SHARED_SAMPLES)
 
         despread = xp.sum(residual[..., 0:count:2] + residual[..., 1:count:2], -2)
         left = self._boost / (2 * length) * xp.sum(xp.abs(despread) ** 2, (-3, -2, -1))
-        return noise, left[..., None] / self._despread_freedom
+        return noise, left[..., None] * in_slot / self._despread_freedom
 
 
 def _interpolation(positions: np.ndarray, symbols: np.ndarray) -> np.ndarray:

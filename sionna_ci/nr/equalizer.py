@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks, names
-from ..arrays import Array, keep, namespace, quotient
+from ..arrays import Array, finite, keep, namespace, quotient
 from ..precoding.base import Precoder
 from ..precoding.grid_layout import padded_groups
 from ..receiver.fit import refine
@@ -38,6 +38,11 @@ class Equalizer:
         bits: each user's bits per symbol.
         receiver: "plain", "aware" or "nearest-point", as in ``PDSCHReceiver``.
         reception: from ``expected_reception``.
+
+    Attributes:
+        inverse: the reciprocals of the DM-RS. With them as an input, one compiled program serves
+            all equalizers whose ``settings`` are equal, whatever their slot and identities.
+        settings: all else that the equalizer depends on.
     """
 
     def __init__(self, slot: Slot, bits: Sequence[int], receiver: str, reception: str) -> None:
@@ -48,24 +53,28 @@ class Equalizer:
         self._back = np.argsort(np.concatenate(self._users))
         self._models = [qam_model(own, reception) for own in self._bits]
         self._data, self._shape = slot.data, slot.dmrs.shape
+        self.inverse = self._estimator.inverse
+        self.settings = self._estimator.settings, list(bits), receiver, reception
 
-    def __call__(self, y: Array, no: Any = None) -> tuple[Array, Array]:
+    def __call__(self, y: Array, no: Any = None, inverse: Array = None) -> tuple[Array, Array]:
         """Symbols and variances [B, K, D], from y [B, K, 1, T, F] and any known ``no`` [B, K, 1].
 
         A sample that is not finite, or where the channel is 0, is erased: it has the most noise.
         """
         xp, (users, symbols, subcarriers) = namespace(y), self._shape
         y = xp.reshape(y, [xp.shape(y)[0], users, symbols * subcarriers])
-        h, noise, thermal = self._estimator(xp.reshape(y, [-1, users * symbols * subcarriers]))
+        grids = xp.reshape(y, [-1, users * symbols * subcarriers])
+        h, noise, thermal = self._estimator(grids, inverse)
         if no is not None:
             noise, thermal = xp.maximum(noise, no), no + xp.zeros_like(thermal)
         known = thermal if self._receiver == "aware" else noise
 
         # [B, K, bundles, elements]
         h, y = xp.take(h, self._members, 2), xp.take(xp.take(y, self._data, 2), self._members, 2)
-        strength = xp.abs(h) ** 2
-        x_hat, variance = quotient(y, h), quotient(known[..., None], strength)
-        heard = (strength > 0) & (variance < 1 / _QUIETEST) & (xp.abs(x_hat) < 1 / _QUIETEST)
+        strength, heard = xp.abs(h) ** 2, finite(y)
+        x_hat, variance = quotient(keep(heard, y), h), quotient(known[..., None], strength)
+        heard = heard & (strength > 0) & (xp.abs(x_hat) < 1 / _QUIETEST)
+        heard = heard & (variance >= 0) & (variance < 1 / _QUIETEST)
         x_hat, variance = keep(heard, x_hat), xp.maximum(keep(heard, variance), _QUIETEST)
         if self._receiver != "plain":
             counted = keep(self._real, xp.astype(heard, xp.dtype(variance)))

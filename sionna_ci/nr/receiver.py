@@ -1,9 +1,9 @@
 """The receivers of a multi-user PDSCH."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..arrays import Array, real_type
+from ..arrays import Array, namespace, real_type
 from ..precoding.base import Precoder
 from ..precoding.inputs import aligned
 from ..receiver.bit_llrs import BitLLRs
@@ -14,6 +14,25 @@ from .qam import qam_model
 from .slot import Slot
 from .transmitter import PDSCHTransmitter, sionna_options
 from .transport_block import TransportCode
+
+
+class SlotDemapper:
+    """From the received grids to the LLRs [B, users, n] of each of the slot's groups of users."""
+
+    def __init__(self, slot: Slot, receiver: str, reception: str) -> None:
+        bits = [config.num_bits_per_symbol for config in slot.configs]
+        self.equalizer = Equalizer(slot, bits, receiver, reception)
+        self._users = [group.users for group in slot.groups]
+        self._demappers = [BitLLRs(qam_model(group.bits, reception)) for group in slot.groups]
+        self.settings = self.equalizer.settings, self._users
+
+    def __call__(self, y: Array, no: Array | None, inverse: Array) -> list[Array]:
+        """The arguments are those of an ``Equalizer``'s call."""
+        xp, equalized = namespace(y), self.equalizer(y, no, inverse)
+        return [
+            demap(*[xp.take(part, users, 1) for part in equalized])
+            for users, demap in zip(self._users, self._demappers, strict=True)
+        ]
 
 
 class PDSCHReceiver(DecodingBlock):
@@ -54,9 +73,7 @@ class PDSCHReceiver(DecodingBlock):
             raise TypeError(f"precoder must be a layer such as CIPrecoder, not {precoder!r}.")
         self._slot = slot = Slot(configs)
         reception, options = expected_reception(receiver, precoder), sionna_options(self)
-        bits = [config.num_bits_per_symbol for config in slot.configs]
-        self._equalizer = Equalizer(slot, bits, receiver, reception)
-        self._demappers = [BitLLRs(qam_model(group.bits, reception)) for group in slot.groups]
+        self._demapper = SlotDemapper(slot, receiver, reception)
         self._codes = [TransportCode(*own[1:], self.run_decoder, **options) for own in slot.groups]
 
     def call(self, y: Any, no: Any = None) -> tuple[Any, Array]:
@@ -85,19 +102,25 @@ class PDSCHReceiver(DecodingBlock):
             if xp.is_eager() and not xp.all(xp.isfinite(no) & (no >= 0)):
                 raise ValueError("no must be finite and not negative.")
             no = xp.astype(no, real_type(y))
-        blocks, holds = self.decoded(y, no)
+        blocks, holds = self._decoded(y, no)
         bits = [block[:, place] for block in blocks for place in range(block.shape[1])]
         bits = [bits[place] for place in slot.places]
         alike = len({own.shape[-1] for own in bits}) == 1
         return xp.stack(bits, 1) if alike else bits, xp.take(xp.concat(holds, 1), slot.places, 1)
 
-    def decoded(self, y: Array, no: Array | None) -> tuple[list[Array], list[Array]]:
-        """The bits and CRCs of each group of users, from checked inputs. A door may compile it."""
-        xp, equalized = self.xp, self._equalizer(y, no)
+    def _decoded(self, y: Array, no: Array | None) -> tuple[list[Array], list[Array]]:
+        """The bits and CRCs of each group of users, from checked inputs."""
+        demap = self.stage(self._demapper.__call__, self._demapper.settings)
+        llrs = demap(y, no, self.xp.constant(self._demapper.equalizer.inverse, y))
         blocks, holds = [], []
-        for group, demap, code in zip(self._slot.groups, self._demappers, self._codes, strict=True):
-            llr = demap(*[xp.take(part, group.users, 1) for part in equalized])
-            bits, crc = code.decode_with_crc(llr)
+        for code, llr in zip(self._codes, llrs, strict=True):
+            check = self.stage(code.check_crc, code.size, self.precision)
+            bits, crc = check(code.blocks(llr), llr)
             blocks.append(bits)
             holds.append(crc)
         return blocks, holds
+
+    @staticmethod
+    def stage(function: Callable, *settings: object) -> Callable:
+        """A function that depends only on these settings. A framework may compile it."""
+        return function

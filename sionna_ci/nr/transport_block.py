@@ -57,17 +57,21 @@ class TransportCode:
 
     def decode(self, llr: Array) -> Array:
         """LLRs [B, K, n] to bits [B, K, size]."""
-        return self._decoded(llr)[..., : self.size]
+        return self.blocks(llr)[..., : self.size]
 
     def decode_with_crc(self, llr: Array) -> tuple[Array, Array]:
         """The same, and whether each block's CRC holds, [B, K]."""
-        xp, block = namespace(llr), self._decoded(llr)
-        data = block[..., : self.size]
+        return self.check_crc(self.blocks(llr), llr)
+
+    def check_crc(self, block: Array, llr: Array) -> tuple[Array, Array]:
+        """The last step of ``decode_with_crc``. It depends on nothing but ``size``."""
+        xp, data = namespace(llr), block[..., : self.size]
         holds = xp.all(xp.abs(self._outer(data) - block) < 0.5, -1)
         # Without a signal the decoder may give zeros, whose CRC is zeros too.
         return data, holds & xp.any(xp.abs(llr) > 0, -1)
 
-    def _decoded(self, llr: Array) -> Array:
+    def blocks(self, llr: Array) -> Array:
+        """LLRs [B, K, n] to the transport blocks with their CRCs at the end."""
         xp = namespace(llr)
         data = self._decoder(self._task, xp.reshape(llr, [-1, self._sent]))
         return xp.reshape(data, [-1, self._users, self._count * self._payload])

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import (
     Array,
     as_array,
+    finite,
     keep,
     quotient,
     real_type,
@@ -103,6 +104,9 @@ class GainEstimator(ReceiverBlock):
             no: the thermal noise variance: a number, [B], [B, rx] or [B, rx, rx_ant].
             gain: for an ideal receiver that is told it and needs no pilots. Either the precoder's
                 ``gain`` [B, tx, T, F], or the complex gain that arrives, in the shape of ``y``.
+
+        In compiled code, a pilot that is not finite is left out, and other input that is not
+        finite erases the samples that it concerns. In eager mode it raises an error.
         """
         return self.estimate(y, no, gain, self.pilots() if gain is None else None)
 
@@ -132,7 +136,7 @@ class GainEstimator(ReceiverBlock):
 
         if gain is None:
             nominal, energy = self._from_pilots(y, pilots)
-            gain_variance = (no / energy)[..., None]
+            gain_variance = quotient(no, energy)[..., None]
         else:
             nominal = self._told(gain, xp.dtype(y)) * xp.ones_like(y[..., :1, None])
             gain_variance = xp.zeros([], no)
@@ -144,13 +148,14 @@ class GainEstimator(ReceiverBlock):
         samples, noise, usable = self._samples(samples, noise)
         counted = keep(self._real, xp.astype(usable, real_type(y)))
         gain_variance = quotient(gain_variance, size[..., :1])
+        gain_variance = keep(gain_variance >= 0, gain_variance)
         correction, noise = self._refined(samples, noise, counted, gain_variance)
 
         def in_order(values: Array) -> Array:
             flat = [*xp.shape(values)[:3], product(self._data.shape)]
             return xp.take(xp.reshape(values, flat), self._place, -1)
 
-        estimate = scaled(nominal * correction, xp.ones_like(noise))
+        estimate = scaled(keep(finite(nominal), nominal) * correction, xp.ones_like(noise))
         return GainEstimate(*[in_order(v) for v in (samples * (1 / correction), noise, estimate)])
 
     def _refined(self, *parts: Array) -> Sequence[Array]:
@@ -187,8 +192,11 @@ class GainEstimator(ReceiverBlock):
     def _from_pilots(self, y: Array, pilots: Array) -> tuple[Array, Array]:
         """The least-squares gain [B, tx, streams, bundles, 1], and the energy that it rests on."""
         xp = self.xp
-        pilots = keep(self._filled, xp.take(pilots, self._slots, -1))
-        energy = xp.sum(xp.abs(pilots) ** 2, -1)
-        weights = scaled(xp.conj(pilots), 1 / energy[..., None])
         heard = xp.take(y, self._layout.pilots[self._slots], -1)
-        return xp.sum(heard * weights, -1, keepdims=True), energy
+        usable = finite(heard)
+        if xp.is_eager() and not xp.all(usable):
+            raise ValueError("y must be finite.")
+        pilots = keep(usable, keep(self._filled, xp.take(pilots, self._slots, -1)))
+        energy = xp.sum(xp.abs(pilots) ** 2, -1)
+        weights = scaled(xp.conj(pilots), quotient(1, energy)[..., None])
+        return xp.sum(keep(usable, heard) * weights, -1, keepdims=True), energy

@@ -13,13 +13,17 @@ _STAGES: dict[str, Callable] = {}
 
 
 def jitted(function: Callable, *settings: object) -> Callable:
-    """``function`` under XLA. Links share one compilation where all ``settings`` are equal."""
+    """``function`` under XLA. Callers share one compilation where all ``settings`` are equal.
+
+    TensorFlow never frees a compiled program, so values that vary from block to block should be
+    inputs and not settings.
+    """
     key = repr((function.__qualname__, settings))
-    # A partial keeps TensorFlow from taking stages with different settings for one retraced.
-    # AutoGraph would take seconds to rewrite code that has no use for it.
-    return _STAGES.setdefault(
-        key, tf.function(functools.partial(function), jit_compile=True, autograph=False)
-    )
+    if key not in _STAGES:
+        # A partial keeps TensorFlow from taking stages with different settings for one retraced.
+        # AutoGraph would take seconds to rewrite code that has no use for it.
+        _STAGES[key] = tf.function(functools.partial(function), jit_compile=True, autograph=False)
+    return _STAGES[key]
 
 
 @contextlib.contextmanager

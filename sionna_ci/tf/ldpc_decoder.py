@@ -7,21 +7,24 @@ import tensorflow as tf
 
 from ..nr.decoding import Decoding, DecodingBlock, SionnaDecoder, for_core
 from ..solver.native import library
+from ..solver.native.ldpc import DecoderSettings
 from . import native
 from .compiling import untraced
 from .custom_call import custom_call
 
 
-@functools.lru_cache(maxsize=64)
-def _in_core(task: Decoding, dtype: tf.DType) -> Callable[[tf.Tensor], tf.Tensor]:
-    (settings, tables), blocks = for_core(task), len(task.lengths)
+@functools.cache
+def _in_core(
+    settings: DecoderSettings, blocks: int, signature: tuple[tf.TensorSpec, ...]
+) -> Callable[..., tf.Tensor]:
+    """The tables are inputs, so that users with other identities need no program of their own."""
 
-    def run(llr: tf.Tensor) -> tf.Tensor:
+    def run(llr: tf.Tensor, *tables: tf.Tensor) -> tf.Tensor:
         bits, _ = custom_call(
             "sionna_ci_decode",
-            [llr, *map(tf.constant, tables)],
+            [llr, *tables],
             [
-                tf.TensorSpec([None, blocks, task.kept], dtype),
+                tf.TensorSpec([None, blocks, settings.kept], llr.dtype),
                 tf.TensorSpec([None, blocks], "int32"),
             ],
             **settings._asdict(),
@@ -30,8 +33,7 @@ def _in_core(task: Decoding, dtype: tf.DType) -> Callable[[tf.Tensor], tf.Tensor
         return bits
 
     # A partial keeps TensorFlow from taking the functions of different tasks for one retraced.
-    own, signature = functools.partial(run), [tf.TensorSpec([None, sum(task.lengths)], dtype)]
-    return tf.function(own, signature, jit_compile=True, autograph=False)
+    return tf.function(functools.partial(run), signature, jit_compile=True, autograph=False)
 
 
 @functools.lru_cache(maxsize=64)
@@ -46,7 +48,10 @@ def decode(task: Decoding, llr: tf.Tensor) -> tf.Tensor:
     if native.chosen("auto") != "native":
         return _in_sionna(task, llr.dtype)(llr)
     native.forbid_saving()
-    return _in_core(task, llr.dtype)(llr)
+    settings, tables = for_core(task)
+    logits = tf.TensorSpec([None, sum(task.lengths)], llr.dtype)
+    signature = logits, *(tf.TensorSpec(table.shape, table.dtype) for table in tables)
+    return _in_core(settings, len(task.lengths), signature)(llr, *map(tf.constant, tables))
 
 
 class TensorFlowDecoding(DecodingBlock):

@@ -4,12 +4,14 @@ import copy
 
 import numpy as np
 import pytest
-from each_door import ci, tensor
+from each_door import Downlink, ci, tensor
 from pdsch_tools import channel, on_grid, through, users
 from problems import gaussian
 from sionna.phy.ofdm import OFDMDemodulator, OFDMModulator, RZFPrecoder
 
+from sionna_ci.arrays import on_numpy
 from sionna_ci.nr.channel_estimation import DMRSEstimator
+from sionna_ci.nr.equalizer import Equalizer
 from sionna_ci.nr.qam import nearest_distance
 from sionna_ci.nr.slot import Slot
 from sionna_ci.precoding.constellations import named_points
@@ -132,3 +134,37 @@ def test_the_distance_to_the_nearest_point(bits):
     x = 1.3 * gaussian(np.random.default_rng(0), 1, 2, 40)
     nearest = (abs(x[..., None] - named_points("qam", bits)) ** 2).min(-1)
     np.testing.assert_allclose(nearest_distance(x, bits), nearest, atol=1e-12)
+
+
+@pytest.mark.parametrize("receiver", ["plain", "aware", "nearest-point"])
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_lost_dmrs_sample_costs_next_to_nothing(receiver, bad):
+    slot, rng = Slot(users(2, prbs=4)), np.random.default_rng(0)
+    sent = slot.dmrs + ~slot.mask * rng.choice(named_points("qam", 4), slot.dmrs.shape)
+    y = (2j * sent + 0.5 * slot.dmrs[::-1] + 0.02 * gaussian(rng, *sent.shape))[None, :, None]
+    equalizer = Equalizer(slot, [4, 4], receiver, "plain")
+    expected = equalizer(y)
+    # The second user loses all the DM-RS of its first bundle.
+    y[0, 0, 0, 2, 4] = y[0, 1, 0, 2, :24] = bad
+    x_hat, variance = map(np.asarray, equalizer(tensor(y)))
+    erased = (slot.data % 48 < 24) & np.array([[[False], [True]]])
+    assert not x_hat[erased].any() and (variance[erased] > 1e6).all()
+    np.testing.assert_allclose(x_hat[~erased], expected[0][~erased], atol=0.01)
+    np.testing.assert_allclose(variance[~erased], expected[1][~erased], rtol=0.3)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_the_gain_estimator_leaves_a_lost_pilot_out(bad, monkeypatch):
+    link = Downlink(2, 2, fft_size=36)
+    estimator = ci.GainEstimator(link.grid, link.streams, "qam", 4, precision="double")
+    y, no = 2j * link.x_rg.swapaxes(1, 2).astype(complex), np.full([2, 2], 1e-6)
+    y[0, 0, 0, 2, 8:10], no[1, 1] = bad, np.nan
+    with pytest.raises(ValueError, match="finite"):
+        estimator(y, 1e-6)
+    # As in compiled code, which cannot raise.
+    for adapter in (estimator.xp, on_numpy):
+        monkeypatch.setattr(adapter, "is_eager", lambda: False)
+    x_hat, no_eff, gain = map(np.asarray, estimator(y, no))
+    assert np.isfinite([x_hat, no_eff, gain]).all() and (no_eff[1, 0, 1] > 1e6).all()
+    np.testing.assert_allclose(x_hat[0], link.s[0], atol=1e-3)
+    np.testing.assert_allclose(x_hat[1, 0, 0], link.s[1, 0, 0], atol=1e-3)
