@@ -103,31 +103,8 @@ RECEIVERS = ("pilots", "true-gain", "element-gain")
 PDSCH_RECEIVERS = ("plain", "aware", "nearest-point")
 AMPLIFIERS = ("clipper", "rapp", "linear")
 CFR = ("none", "clip-filter", "nearest", "null-space")
-# In a study, an ``Amplifier`` is its model under the name "amplifier", and these of its fields.
-# A fair comparison gives each precoder the best of those that are tuned.
-TUNED_SETTINGS = ("back_off_db", "cfr_headroom_db", "regularization")
-AMPLIFIER_SETTINGS = ("cfr", "smoothness", *TUNED_SETTINGS)
 MOST_BITS = {"qam": 12, "pam": 6, "psk": 6}
 MAX_USERS, MAX_ANTENNAS = 256, 2048
-# What a study's point can set. A result table is read by these names, wherever they stand.
-TEXT_SETTINGS = (
-    *("precoder", "label", "chain", "modulation", "channel", "csi", "receiver", "precision"),
-    *("channel_file", "channel_variable", "channel_axes", "topology", "target"),
-    *("amplifier", "cfr"),
-)
-USER_SEQUENCES = ("path_loss_db", "weights")
-SEQUENCE_SETTINGS = ("pilot_symbols", "num_guard_carriers", *USER_SEQUENCES)
-# Those that may have an entry for each user.
-USER_SETTINGS = ("modulation", "mcs_index", *USER_SEQUENCES)
-FLAG_SETTINGS = ("normalize_channel", "path_loss", "dc_null", "user_pool")
-NUMBER_SETTINGS = (
-    *("snr_db", "users", "antennas", "block_size", "coderate", "codeword_symbols"),
-    *("mcs_index", "mcs_table", "correlation", "delay_spread", "speed", "carrier_frequency"),
-    *("csi_error_db", "csi_delay", "bundle_size", "coherence_subcarriers", "num_ofdm_symbols"),
-    *("fft_size", "subcarrier_spacing", "power_control", "user"),
-    *("dmrs_type", "dmrs_length", "dmrs_additional_position", "smoothness", *TUNED_SETTINGS),
-)
-SETTINGS = (*TEXT_SETTINGS, *SEQUENCE_SETTINGS, *FLAG_SETTINGS, *NUMBER_SETTINGS)
 
 
 def _squeezed(name: str) -> str:

@@ -6,7 +6,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from . import needs
 from .arguments import parser as _parser
 
 
@@ -23,7 +22,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             words.append(word)
     try:
         options = vars(_parser().parse_args(words))
-        needs.check(options["command"])
         options.pop("action")(options)
     except (ValueError, TypeError, OSError, ImportError, RuntimeError, MemoryError) as error:
         cause = " ".join(str(error).split()) or type(error).__name__

@@ -4,16 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from .. import checks, names
+from ..settings import SETTINGS
 
 _RUN_OPTIONS = ("workers", "scheduler", "worker_timeout")
 _STUDY_OPTIONS = ("trials", "errors", "seed", "batch_size", "reference_trials")
 _SEARCH_OPTIONS = ("tolerance", "max_snr_db")
-_FILE_FLAGS = {
-    "channel_variable": "--channel-variable",
-    "channel_axes": "--channel-axes",
-    "normalize_channel": "--keep-channel-scale",
-    "user_pool": "--user-pool",
-}
+_OF_A_FILE = ("channel_variable", "channel_axes", "normalize_channel", "user_pool")
 
 
 def simulate(options: dict[str, Any]) -> None:
@@ -25,6 +21,8 @@ def simulate(options: dict[str, Any]) -> None:
         {name: link.pop(name) for name in group if name in link}
         for group in (_RUN_OPTIONS + _SEARCH_OPTIONS, _STUDY_OPTIONS)
     )
+    for name, values in link.pop("set", ()):
+        link.setdefault(name, []).extend(values)
     _check_together(link)
 
     from ..study import Study, run, search_snr, sweep
@@ -34,7 +32,7 @@ def simulate(options: dict[str, Any]) -> None:
     if target:
         metric, level = target
         results = search_snr(sweep(**link), out, level, metric, **budget, **how, progress=not quiet)
-        return _report(results, "snr_db", Path(out), None)
+        return _report(results, "snr_db", Path(out), best)
     coded = "mcs_index" in link or "coderate" in link
     costly = coded or command == "rate" or any(_on_grid(link))
     budget.setdefault("trials", 256 if costly else 10_000)
@@ -47,11 +45,12 @@ def simulate(options: dict[str, Any]) -> None:
 def _best_of(options: dict[str, Any]) -> dict[str, Any] | None:
     """Take out the flags of the best-of view, and give its keywords if it is wanted."""
     wanted, least = options.pop("best_of", False), options.pop("min_aclr_db", None)
-    if least is None:
-        return {} if wanted else None
-    if not wanted:
-        raise ValueError("--min-aclr-db needs --best-of.")
-    return {"min_aclr_db": checks.number("--min-aclr-db", least)}
+    keywords = {"metric": metric} if (metric := options.pop("best_by", None)) else {}
+    if least is not None:
+        keywords["min_aclr_db"] = checks.number("--min-aclr-db", least)
+    if keywords and not wanted:
+        raise ValueError(f"{'--best-by' if metric else '--min-aclr-db'} needs --best-of.")
+    return keywords if wanted else None
 
 
 def _on_grid(link: dict[str, Any]) -> list[bool]:
@@ -82,9 +81,14 @@ def _check_together(link: dict[str, Any]) -> None:
     for modulation in link.get("modulation", []):
         for name in modulation.split("+"):
             names.parse_modulation(name)
-    for option, needed in names.CSI_OPTIONS.items():
-        if option in link and needed not in link.get("csi", []):
-            raise ValueError(f"--{option.replace('_', '-')} needs --csi {needed}.")
+    for row in SETTINGS.values():
+        if (
+            row.name in link
+            and row.needs
+            and set(link.get(row.needs[0], ())).isdisjoint(row.needs[1])
+        ):
+            other, values = SETTINGS[row.needs[0]], " or ".join(row.needs[1])
+            raise ValueError(f"{row.option} needs {other.option} {values}.")
     if "mcs_index" in link and not all(_on_grid(link)):
         raise ValueError("--mcs needs --chain nr or pdsch. The flat chain takes --coderate.")
     if set(link.get("channel", [])) - {"rayleigh"} and not all(_on_grid(link)):
@@ -92,9 +96,8 @@ def _check_together(link: dict[str, Any]) -> None:
     if "channel_file" not in link:
         if not {"users", "antennas"} <= set(link):
             raise ValueError("--users and --antennas are required.")
-        for option, flag in _FILE_FLAGS.items():
-            if option in link:
-                raise ValueError(f"{flag} needs --channel-file.")
+        for name in filter(link.__contains__, _OF_A_FILE):
+            raise ValueError(f"{SETTINGS[name].option} needs --channel-file.")
     if "user_pool" in link and "users" not in link:
         raise ValueError("--user-pool needs --users, the number to draw for each trial.")
 
@@ -105,26 +108,3 @@ def _sizes_in_file(link: dict[str, Any]) -> dict[str, int]:
     first = {name: value[0] if isinstance(value, list) else value for name, value in link.items()}
     reading = read_for(first)
     return {"users": reading.receivers, "antennas": reading.antennas}
-
-
-def plot(options: dict[str, Any]) -> None:
-    """``plot``."""
-    from .. import study
-    from ..study.plotting.plots import file_stem, overview
-
-    source, best = Path(options["folder"]), _best_of(options)
-    view = "best_of" if best is not None else "users" if options["per_user"] else None
-    path = source / (view or "plot")
-    if source.is_file():
-        path = source.with_name(f"{source.stem}_{view}" if view else source.stem)
-    path = options["out"] or path
-    results, metric = study.load(source, per_user=options["per_user"]), options["metric"]
-    if "outcome" in results and metric not in (None, "snr_db") and source.is_dir():
-        results = study.load(source / "points.csv")
-    if best is not None:
-        results = study.best_of(results, metric, **best)
-    elif not (metric or options["x"]):
-        results, metric = overview(results)
-    study.plot(results, metric, options["x"], path=path)
-    stem = file_stem(path)
-    print(f"Wrote {stem}.png and {stem}.pdf")

@@ -6,8 +6,10 @@ import math
 import re
 from collections.abc import Callable, Collection
 from decimal import Decimal
+from typing import Any
 
 from .. import names
+from ..settings import PRECODER_PREFIX, Setting
 
 _MOST_VALUES = 1000
 
@@ -55,7 +57,7 @@ def choices(known: Collection[str]) -> Callable[[str], list[str]]:
     return parse
 
 
-def own_or(known: Collection[str]) -> Callable[[str], list[str]]:
+def choices_or_code(known: Collection[str]) -> Callable[[str], list[str]]:
     """Like ``choices``, but also for the user's "file.py:function" and "module:function"."""
 
     def parse(text: str) -> list[str]:
@@ -89,6 +91,33 @@ def per_user(kind: type) -> Callable[[str], list]:
         return [value for values in items for value in values]
 
     return parse
+
+
+def values_of(row: Setting) -> Callable[[str], Any]:
+    """The parser for a row of the table of settings."""
+    if row.choices:
+        return choices_or_code(row.choices) if row.user_code else choices(row.choices)
+    if row.kind is not str and not row.sequence:
+        return per_user(row.kind) if row.per_user else numbers(row.kind)
+    # Free text, such as the axes of a file, may hold commas.
+    return (lambda text: text.split(",")) if row.per_user or row.user_code else str
+
+
+def precoder_setting(text: str) -> tuple[str, list]:
+    """The setting and its values, from "alpha=0.1:0.1:0.5", "pushes=true,false" or "kind=soft"."""
+    keyword, _, given = (part.strip() for part in text.partition("="))
+    keyword = keyword.replace("-", "_")
+    if not keyword.isidentifier() or not all(given.split(",")):
+        raise argparse.ArgumentTypeError(f"{text!r} is not KEYWORD=VALUES, as in alpha=0.1,0.2")
+    values: list = []
+    for item in map(str.strip, given.split(",")):
+        if re.fullmatch(r"[-+]?\d+(:[-+]?\d+)*", item):
+            values += numbers(int)(item)
+        elif re.fullmatch(r"[-+]?\.?\d[-+\d.:e]*", item.lower()):
+            values += numbers(float)(item)
+        else:
+            values.append({"true": True, "false": False}.get(item.lower(), item))
+    return PRECODER_PREFIX + keyword, values
 
 
 def count(text: str) -> int:

@@ -1,5 +1,9 @@
 """Monte Carlo studies: sweeps, intervals, result folders and plots."""
 
+from .. import requirements
+
+requirements.require("study")
+
 from ..channels.files import read_channels
 from .best import best_of
 from .crossing import required_snr

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
-from .statistics import ERROR_RATES, UNITS, setting_columns
+from .statistics import ERROR_RATES, OF_AMPLIFIER, UNITS, setting_columns
 
 FIRST_SNR_DB, LEAST_SNR_DB, MOST_SNR_DB = 16.0, -64.0, 64.0
 _FIRST_STEP_DB = 8.0
@@ -75,10 +75,19 @@ class Curve:
 
 
 def curves(results: pd.DataFrame) -> Iterator[tuple[dict, pd.DataFrame]]:
-    """The settings and the rows of each curve."""
-    settings = [name for name in setting_columns(results) if name != "snr_db"]
+    """The settings and the rows of each curve. What ``best_of`` chose may change along it."""
+    along = ("snr_db", *results.attrs.get("best_of", ()))
+    settings = [name for name in setting_columns(results) if name not in along]
     for values, rows in results.groupby(settings, dropna=False, sort=False):
         yield dict(zip(settings, values, strict=True)), rows
+
+
+def _waveform_near(rows: pd.DataFrame, snr_db: float) -> dict[str, float]:
+    """An amplifier's columns at the point nearest to a crossing. ``best_of`` judges by them."""
+    distance = np.abs(rows["snr_db"].to_numpy(float) - np.clip(snr_db, -1e3, 1e3))
+    nearest = rows.iloc[distance.argmin()]
+    columns = [name + end for name in OF_AMPLIFIER for end in ("", "_low", "_high")]
+    return {name: nearest[name] for name in columns if name in rows}
 
 
 def required_snr(results: pd.DataFrame, level: float, metric: str = "bler") -> pd.DataFrame:
@@ -97,7 +106,8 @@ def required_snr(results: pd.DataFrame, level: float, metric: str = "bler") -> p
     found = []
     for settings, rows in curves(results.dropna(subset=[metric])):  # Coded curves have no SER.
         snr, low, high = Curve(rows, metric, level).interval()
-        found.append({**settings, "snr_db": snr, "snr_db_low": low, "snr_db_high": high})
+        crossing = {"snr_db": snr, "snr_db_low": low, "snr_db_high": high}
+        found.append({**settings, **crossing, **_waveform_near(rows, snr)})
     return pd.DataFrame(found)
 
 
@@ -163,4 +173,6 @@ class Search(NamedTuple):
             outcome, (snr, low, high) = "open", Curve(rows, self.metric, self.level).interval()
         found = {"snr_db": round(snr, 4), "snr_db_low": low, "snr_db_high": high}
         target = f"{self.metric}={self.level:g}"
-        return {"target": target, **found, "trials": int(rows["trials"].sum()), "outcome": outcome}
+        waveform = _waveform_near(rows[rows["trials"] == rows["trials"].max()], snr)
+        trials = int(rows["trials"].sum())
+        return {"target": target, **found, "trials": trials, **waveform, "outcome": outcome}

@@ -1,38 +1,24 @@
 """A point is a dict of settings. Here they are swept, checked and compared."""
 
+import dataclasses
 import itertools
 import json
 import math
 import os
-from collections.abc import Collection, Iterable
+import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from .. import checks, names
 from ..amplifier.amplifier import Amplifier
-from . import limits, users
+from ..settings import PRECODER_PREFIX, SETTINGS, setting
+from . import limits
 
 Point = dict[str, Any]
 # These may be objects of the user's. Each comes after those that it is tried out with.
-OWN_SETTINGS = ("topology", "channel", "precoder")
-
-_CHOICES: dict[str, Collection[str]] = {
-    "precoder": names.PRECODERS,
-    "chain": names.CHAINS,
-    "channel": names.CHANNELS,
-    "csi": names.CSI,
-    "amplifier": names.AMPLIFIERS,
-    "cfr": names.CFR,
-    "receiver": (*names.RECEIVERS, *names.PDSCH_RECEIVERS),
-}
-# The options that only some points read: the setting that decides, and at which values.
-_READ_WITH: dict[str, tuple[str, Collection[str]]] = {
-    **{option: ("csi", [needed]) for option, needed in names.CSI_OPTIONS.items()},
-    **dict.fromkeys(names.AMPLIFIER_SETTINGS, ("amplifier", names.AMPLIFIERS)),
-    "smoothness": ("amplifier", ["rapp"]),
-    "cfr_headroom_db": ("cfr", names.CFR[1:]),
-}
+USER_CODE = ("topology", "channel", "precoder")
 
 
 def _check_count(what: str, count: int, most: int) -> None:
@@ -46,7 +32,8 @@ def sweep(**settings: Any) -> list[Point]:
 
     Add the lists of several calls for sweeps that are not a full product. Entries for each user
     are joined by +, as in ``modulation="qpsk+16qam"``, or stand in an inner list. A plain list of
-    numbers for ``path_loss_db`` or ``weights`` is one value.
+    numbers for ``path_loss_db`` or ``weights`` is one value. A precoder's keyword ``alpha`` is the
+    setting ``precoder_alpha``.
 
     >>> sweep(users=4, snr_db=[10, 20])
     [{'users': 4, 'snr_db': 10}, {'users': 4, 'snr_db': 20}]
@@ -56,7 +43,7 @@ def sweep(**settings: Any) -> list[Point]:
         if isinstance(value, str) or callable(value) or not isinstance(value, Iterable):
             return [value]
         value = list(itertools.islice(value, limits.POINTS + 1))
-        if name in names.SEQUENCE_SETTINGS and not (value and isinstance(value[0], Iterable)):
+        if setting(name).sequence and not (value and isinstance(value[0], Iterable)):
             return [value]
         if not value:
             raise ValueError(f"{name} has no values to sweep over.")
@@ -68,18 +55,19 @@ def sweep(**settings: Any) -> list[Point]:
     return [dict(zip(settings, combination, strict=True)) for combination in product]
 
 
-def is_own(name: str, value: Any) -> bool:
+def is_user_code(name: str, value: Any) -> bool:
     """Whether a setting is an object of the user's, or its name such as "file.py:function"."""
-    return name in OWN_SETTINGS and (":" in value if isinstance(value, str) else callable(value))
+    return name in USER_CODE and (":" in value if isinstance(value, str) else callable(value))
 
 
 def _plain(name: str, value: Any) -> Any:
     """A setting as JSON would give it back."""
-    if name in names.USER_SETTINGS or is_own(name, value):
+    row = setting(name)
+    if row.per_user or is_user_code(name, value):
         return value
-    if name == "topology" or (name in OWN_SETTINGS and str(value).endswith(".py")):
+    if row.user_code and (not row.choices or str(value).endswith(".py")):
         raise ValueError(f"Name your {name} with its file or module, as in mine.py:name.")
-    if name in names.SEQUENCE_SETTINGS:
+    if row.sequence:
         return [_plain(f"an entry of {name}", entry) for entry in value]
     value = value.item() if isinstance(value, np.generic) else value
     value = os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -90,7 +78,53 @@ def _plain(name: str, value: Any) -> Any:
         )
     if isinstance(value, float):
         checks.number(name, value)
-    return names.canonical(name, value, _CHOICES[name]) if name in _CHOICES else value
+    return names.canonical(name, value, row.choices) if row.choices else value
+
+
+def _user_entry(name: str, value: Any) -> Any:
+    kind = setting(name).kind
+    if name == "modulation":
+        constellation, bits = names.parse_modulation(value)
+        return f"{2**bits}{constellation}"
+    try:
+        value = kind(value) if isinstance(value, str) else value
+    except ValueError:
+        what = "whole numbers" if kind is int else "numbers"
+        raise ValueError(
+            f"{name} takes {what}, joined by + for each user, not {value!r}."
+        ) from None
+    return checks.integer(name, value, 0) if kind is int else checks.number(name, value)
+
+
+def _for_each_user(name: str, value: Any, users: int) -> Any:
+    """A list with an entry for each user, or the one modulation or MCS that all have."""
+    if isinstance(value, str):
+        value = re.split(r"(?<![eE])\+", value)
+    parts = value if isinstance(value, Iterable) else [value]
+    entries = [_user_entry(name, part) for part in parts]
+    if len(entries) == 1 and not setting(name).sequence:
+        return entries[0]
+    if len(entries) != users:
+        cause = f"{name} needs one value for each of the {users} users, joined by +"
+        raise ValueError(f"{cause}, but {joined(entries)} has {len(entries)}.")
+    return entries
+
+
+def joined(entries: list) -> str:
+    """The users' entries as tables and commands have them, with all digits: "0+10+20"."""
+    return "+".join(str(entry).removesuffix(".0") for entry in entries)
+
+
+def served(point: Point) -> list[bool]:
+    """For each user, whether it is served."""
+    return [weight > 0 for weight in point.get("weights", [1] * point["users"])]
+
+
+def users_differ(point: Point) -> bool:
+    """Whether the users of this point may fare differently."""
+    if "channel_file" in point and not point.get("user_pool"):
+        return True
+    return any(setting(name).per_user and isinstance(point[name], list) for name in point)
 
 
 def _normalized(point: Point) -> Point:
@@ -107,33 +141,42 @@ def _normalized(point: Point) -> Point:
         raise ValueError(f"A label may have {limits.LABEL_BYTES} bytes: {point['label']!r:.40}...")
     if "channel_file" in point and "channel" in point:
         raise ValueError("Give either a channel or a channel file.")
+    if "channel_file" not in point and {"channel_variable", "channel_axes"} & set(point):
+        raise ValueError("channel_variable and channel_axes need a channel_file.")
     if "mcs_index" not in point:
         point.setdefault("modulation", "16qam")
-    for name in names.USER_SETTINGS:
-        if name in point:
-            point[name] = users.parsed(name, point[name], point["users"])
+    if "regularization" in point:
+        checks.number("regularization", point["regularization"], 1e-6, 1e6)
+    for name in [name for name in point if setting(name).per_user]:
+        point[name] = _for_each_user(name, point[name], point["users"])
     return {"chain": "flat", **point}
 
 
 def _applicable(points: list[Point]) -> list[Point]:
     """In a sweep, keep an option for the points that read it. If none does, an error follows."""
-    for option, (setting, values) in _READ_WITH.items():
-        if any(point.get(setting) in values for point in points):
-            for point in [point for point in points if point.get(setting) not in values]:
-                point.pop(option, None)
+    for name, (other, values) in [(row.name, row.needs) for row in SETTINGS.values() if row.needs]:
+        if any(point.get(other) in values for point in points):
+            for point in [point for point in points if point.get(other) not in values]:
+                point.pop(name, None)
     return points
 
 
 def amplifier_of(point: Point) -> Amplifier | None:
     """A point's amplifier, if it has one."""
-    options = {name: point[name] for name in names.AMPLIFIER_SETTINGS if name in point}
     if "amplifier" not in point:
-        if options:
-            raise ValueError(f"{next(iter(options))} has no effect without an amplifier.")
+        if idle := [name for name in point if setting(name).stage == "amplifier"]:
+            raise ValueError(f"{idle[0]} has no effect without an amplifier.")
         return None
     if not names.CHAINS[point["chain"]].subcarriers:
         raise ValueError("An amplifier works on OFDM symbols, so it needs the chain nr or pdsch.")
-    return Amplifier(point["amplifier"], **options)
+    fields = [field.name for field in dataclasses.fields(Amplifier)]
+    return Amplifier(point["amplifier"], **{name: point[name] for name in fields if name in point})
+
+
+def precoder_keywords(point: Point) -> dict[str, Any]:
+    """What a point gives its precoder."""
+    given = [name for name in point if name.startswith(PRECODER_PREFIX)]
+    return {name.removeprefix(PRECODER_PREFIX): point[name] for name in given}
 
 
 def checked(points: Iterable[Point]) -> list[Point]:
@@ -147,7 +190,7 @@ def checked(points: Iterable[Point]) -> list[Point]:
         amplifier_of(point)
     _check_count("links", len({key(link_of(point)) for point in given}), limits.LINKS)
     # If ZF fits nowhere it stays, and the link explains why it cannot run.
-    fitting = [p for p in given if p["precoder"] != "zf" or sum(users.served(p)) <= p["antennas"]]
+    fitting = [p for p in given if p["precoder"] != "zf" or sum(served(p)) <= p["antennas"]]
     return fitting if any(p["precoder"] == "zf" for p in fitting) else given
 
 
@@ -156,20 +199,30 @@ def distinct(points: list[Point]) -> list[Point]:
     return list({key(point): point for point in points}.values())
 
 
+def at_stages(point: Point, *stages: str) -> Point:
+    """Those of its settings that belong to these stages of the table."""
+    return {name: value for name, value in point.items() if setting(name).stage in stages}
+
+
 def link_of(point: Point) -> Point:
-    """The settings that decide on channels, bits and noise."""
-    others = ("precoder", "snr_db", "label", "amplifier", *names.AMPLIFIER_SETTINGS)
-    return {name: value for name, value in point.items() if name not in others}
+    """The settings of its link, other than the precoder's."""
+    settings = at_stages(point, "draw", "link")
+    return {name: value for name, value in settings.items() if not name.startswith("precoder")}
 
 
 def link_key(point: Point) -> str:
     """Equal for the points that one link can send."""
-    return key({**link_of(point), "precoder": point["precoder"]})
+    return key(at_stages(point, "draw", "link"))
+
+
+def is_reference(point: Point) -> bool:
+    """Whether its precoder is the general solver, which is a thousand times slower than ours."""
+    return bool(point["precoder"] == "ci-opt")
 
 
 def trials_of(point: Point, trials: int, reference_trials: int | None) -> int:
     """The most for a point of a study."""
-    return min(trials, reference_trials or trials) if point["precoder"] == "ci-opt" else trials
+    return min(trials, reference_trials or trials) if is_reference(point) else trials
 
 
 def is_coded(settings: Point) -> bool:

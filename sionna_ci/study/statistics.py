@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .. import checks, names
+from .. import checks
+from ..settings import is_setting
 
 METRICS = {
     "ber": "Bit error rate",
@@ -145,5 +146,5 @@ def chosen_metric(results: pd.DataFrame, metric: str | None) -> str:
 def setting_columns(results: pd.DataFrame) -> list[str]:
     """The columns that say what was simulated. A user's own count if they precede ``trials``."""
     before = list(itertools.takewhile("trials".__ne__, results))
-    found = [n for n in results if n in names.SETTINGS or (n in before and n not in MEASURED)]
+    found = [n for n in results if is_setting(n) or (n in before and n not in MEASURED)]
     return [name for name in found if name != "snr_db" or "snr_db_low" not in results]

@@ -18,7 +18,8 @@ class Study:
             ``amplifier`` is its model's name, with the other arguments of ``Amplifier`` as
             settings. ZF is left out where K > Nt. Your own precoder is "file.py:function",
             "module:function", a function (s, h, no) or a ``CustomPrecoder``. Your own Sionna
-            ``channel`` model and ``topology`` function are objects or names likewise.
+            ``channel`` model and ``topology`` function are objects or names likewise. The setting
+            ``precoder_alpha`` is the keyword ``alpha`` of those precoders that have one.
         trials: the most trials for a point.
         errors: stop a point at the end of the batch in which it reaches this many block errors.
             Uncoded on the flat chain, a block is one symbol.

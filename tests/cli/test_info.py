@@ -6,7 +6,7 @@ from importlib import metadata
 
 import pytest
 
-from sionna_ci.cli import main, needs
+from sionna_ci.cli import main
 from sionna_ci.solver.native import library
 
 
@@ -38,11 +38,3 @@ def test_info_survives_a_broken_framework(tmp_path, monkeypatch, torch, cause):
     assert "this is Sionna 2.2.0" in told["import from sionna_ci"]
     assert cause in told["import from sionna_ci.torch"]
     assert told["backend"] == "native"
-
-
-@pytest.mark.parametrize("command", ["plot {}", "ber --users 2 --antennas 2 --snr 0 --out {}"])
-def test_a_command_says_what_it_needs(command, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(needs, "find_spec", lambda name: None if name == "pandas" else name)
-    assert main(command.format(tmp_path / "out").split()) == 2
-    (line,) = capsys.readouterr().err.splitlines()
-    assert "pandas" in line and "pip install" in line and not (tmp_path / "out").exists()

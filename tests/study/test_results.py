@@ -13,8 +13,9 @@ import pandas as pd
 import pytest
 from problems import problem
 
-from sionna_ci import FlatLink, NRLink, names
+from sionna_ci import Amplifier, FlatLink, NRLink, PDSCHLink
 from sionna_ci.cli import main
+from sionna_ci.settings import SETTINGS
 from sionna_ci.study import Study, load, plot, required_snr, run, sweep, table
 from sionna_ci.study.batches import bytes_per_trial, default_size
 from sionna_ci.study.running import cluster, runner
@@ -79,9 +80,10 @@ def test_settings_keep_their_digits(tmp_path):
 
 
 def test_every_link_option_is_a_known_column():
-    for link in (FlatLink, NRLink):
+    for link in (FlatLink, NRLink, PDSCHLink):
         options = set(list(inspect.signature(link.__init__).parameters)[4:])
-        assert options <= set(names.SETTINGS)
+        assert options <= set(SETTINGS)
+    assert set(vars(Amplifier())) - {"model"} <= set(SETTINGS)
 
 
 def test_no_edit_of_the_table_matters_beside_the_journal(tmp_path):

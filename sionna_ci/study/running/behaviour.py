@@ -2,15 +2,18 @@
 
 import contextlib
 import functools
+import json
+import math
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ... import names
 from ...nr.transport_size import mcs
-from ..points import Point
-from . import state
+from ..points import Point, key, precoder_keywords
+from . import precoders, state
 from .user_objects import UserObject, loaded, running
 
 _SNRS_DB = (-5, 10, 25, 40)
@@ -51,43 +54,46 @@ def verified(own: UserObject, point: Point) -> Any:
                 "it gives other outputs here than where the study was started. Give all machines "
                 "the same files and packages, and set its state in its own file."
             )
-        return _layer(own, point.get("precision")) if own.setting == "precoder" else loaded(own)
+        if own.setting != "precoder":
+            return loaded(own)
+        return precoders.wrapped(own, point.get("precision"), precoder_keywords(point))
 
 
 def _case(own: UserObject, point: Point) -> str:
-    """What the inputs depend on: "4x8 16qam single" for a precoder, the topology for a channel."""
+    """What the inputs depend on, as in "4x8 16qam single {...}". For a channel, its topology."""
     if own.setting != "precoder":
         return point.get("topology", "") if own.setting == "channel" else ""
     kinds = np.atleast_1d(point.get("modulation", [])).tolist()
     for index in np.atleast_1d(point.get("mcs_index", [])).tolist():
         kinds.append(f"{2 ** mcs(index, point.get('mcs_table', 1))[0]}qam")
     size = f"{point['users']}x{point['antennas']}"
-    return f"{size} {'+'.join(kinds)} {point.get('precision', own.precision)}"
-
-
-def _layer(own: UserObject, precision: str | None) -> Any:
-    """With power 1 and one gain per block, like the precoders that a link builds by name."""
-    from ...precoding.base import Precoder
-    from ...tf import CustomPrecoder
-
-    given: Any = loaded(own)
-    function = given.function if isinstance(given, CustomPrecoder) else given
-    if isinstance(function, Precoder | type) or not callable(function):
-        raise ValueError(f"it is not a function (s, h, no) or a CustomPrecoder, but {function!r}.")
-    pushes = getattr(given, "reception", None) == "pushed"
-    return CustomPrecoder(function, 1.0, "block", precision, pushes=pushes)
+    details: dict[str, Any] = {}
+    if keywords := precoder_keywords(point):
+        details["keywords"] = keywords
+    # A function need only take what its link hands it. On a grid, vectors share a channel unless
+    # that changes within the slot.
+    if not names.CHAINS[point["chain"]].subcarriers:
+        details["block_size"] = point.get("block_size", 1)
+    elif point.get("speed") or "channel_file" in point:
+        details["block_size"] = 1
+    case = f"{size} {'+'.join(kinds)} {point.get('precision', own.precision)}"
+    return f"{case} {key(details)}" if details else case
 
 
 def _precoded(own: UserObject, case: str) -> Iterator[Any]:
     from ...tf.constellations import points_of
 
-    size, modulation, precision = case.split()
-    (users, antennas), layer = map(int, size.split("x")), _layer(own, precision)
+    size, modulation, precision, *more = case.split(maxsplit=3)
+    details = json.loads(more[0]) if more else {}
+    layer = precoders.wrapped(own, precision, details.get("keywords", {}))
+    users, antennas = map(int, size.split("x"))
     fixed = np.random.RandomState(0)  # NumPy never changes its stream.
     kinds, dtype = np.resize(modulation.split("+"), users), layer.cdtype.as_numpy_dtype
+    length = details.get("block_size", 4)
+    blocks = 2, math.ceil(8 / length)
     for snr_db in _SNRS_DB:
-        s = np.stack([fixed.choice(points_of(str(kind)), (2, 2, 4)) for kind in kinds], -1)
-        h = fixed.normal(size=(2, 2, 1, users, antennas, 2)) @ [1, 1j]
+        s = np.stack([fixed.choice(points_of(str(kind)), (*blocks, length)) for kind in kinds], -1)
+        h = fixed.normal(size=(*blocks, 1, users, antennas, 2)) @ [1, 1j]
         # A condition number of 10 makes a regulariser matter, and keeps rounding small.
         left, values, right = np.linalg.svd(h, full_matrices=False)
         h = left * np.geomspace(1, 0.1, values.shape[-1]) @ right * (2 * antennas) ** 0.5

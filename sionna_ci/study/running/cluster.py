@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from ... import __version__, checks
+from ... import __version__, checks, requirements
 from .. import limits
 from ..storing.ledger import Record
 from .simulate import Job, simulate
@@ -45,10 +45,12 @@ def executor(
 
 def _client(stack: contextlib.ExitStack, workers: int | None, scheduler: str | None) -> Any:
     try:
-        import dask
-        import distributed
-    except ImportError:
-        raise ValueError("Workers need Dask: pip install 'dask[distributed]'") from None
+        requirements.require("dask")
+    except ImportError as error:
+        raise ValueError(str(error)) from None
+    import dask
+    import distributed
+
     # Dask logs a lost scheduler as tracebacks from several threads. One error says it all.
     for logger in map(logging.getLogger, ("distributed", "distributed.client", "tornado")):
         stack.callback(logger.setLevel, logger.level)

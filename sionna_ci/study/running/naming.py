@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from ... import names
-from ..points import OWN_SETTINGS, Point, distinct, is_coded, is_own, link_of
+from ...settings import PRECODER_PREFIX
+from ..points import USER_CODE, Point, distinct, is_coded, is_user_code, link_of, precoder_keywords
 from ..storing.folder import Folder
-from . import behaviour
+from . import behaviour, precoders
 from .simulate import BatchInputs, Job, file_digest, simulate
 from .user_objects import UserObject
 
@@ -23,18 +24,39 @@ def named(points: list[Point], folder: Folder, inputs: BatchInputs) -> list[Poin
     """The points as they are stored. What their names stand for goes into ``inputs``."""
     points = [dict(point) for point in points]
     _name_files([point for point in points if "channel_file" in point], folder, inputs)
-    for setting in OWN_SETTINGS:
+    for setting in USER_CODE:
         entries: dict[Any, UserObject] = {}
-        places = []
-        for point in filter(lambda point: is_own(setting, point.get(setting)), points):
+        places = [point for point in points if is_user_code(setting, point.get(setting))]
+        for point in places:
             own = UserObject(setting, point[setting], inputs.study["precision"])
-            own = entries.setdefault(own.given if own.by_name else id(own.given), own)
-            behaviour.note(own, point, inputs.objects)
-            places.append((point, own))
+            point[setting] = entries.setdefault(own.given if own.by_name else id(own.given), own)
+        if setting == "precoder":
+            _drop_foreign_keywords(points)
+        for point in places:
+            behaviour.note(point[setting], point, inputs.objects)
         _name_objects(list(entries.values()), folder, inputs)
-        for point, own in places:
-            point[setting] = own.name
+        for point in places:
+            point[setting] = point[setting].name
     return distinct(points)
+
+
+def _drop_foreign_keywords(points: list[Point]) -> None:
+    """In a sweep, keep a precoder's setting for the precoders that have it. Some must."""
+    unused = dict.fromkeys(keyword for point in points for keyword in precoder_keywords(point))
+    if not unused:
+        return
+    known = {
+        each: precoders.keywords(each) for each in dict.fromkeys(p["precoder"] for p in points)
+    }
+    for point in points:
+        for keyword in precoder_keywords(point):
+            if {keyword, precoders.ANY_KEYWORD} & set(known[point["precoder"]]):
+                unused.pop(keyword, None)
+            else:
+                del point[PRECODER_PREFIX + keyword]
+    if unused:
+        lists = [f"{getattr(p, 'name', p)} has {', '.join(n) or 'none'}" for p, n in known.items()]
+        raise ValueError(f"No precoder has the setting {next(iter(unused))}: {'; '.join(lists)}.")
 
 
 def _name_files(points: list[Point], folder: Folder, inputs: BatchInputs) -> None:
@@ -66,7 +88,7 @@ def _spellings(own: UserObject) -> list[str]:
 def _name_objects(entries: list[UserObject], folder: Folder, inputs: BatchInputs) -> None:
     spellings, stored = {own: _spellings(own) for own in entries}, folder.outputs
     # A name under which nothing has been simulated is free for anything.
-    used = {(n, a.point.get(n)) for a in folder.accounts if a.first for n in OWN_SETTINGS}
+    used = {(n, a.point.get(n)) for a in folder.accounts if a.first for n in USER_CODE}
 
     def candidates(own: UserObject) -> list[str]:
         free = [n for n in stored if (own.setting, n) in used and n not in inputs.objects]

@@ -11,14 +11,14 @@ from collections.abc import Callable, Iterator
 from tqdm import tqdm
 
 from ... import names
-from .. import batches, users
-from ..points import Point, key, link_key, link_of
+from .. import batches
+from ..points import Point, at_stages, key, link_key, users_differ
 from ..storing import corrections
 from ..storing.extending import extend
 from ..storing.folder import Folder
 from ..storing.ledger import Account
 from . import naming
-from .simulate import BatchInputs, Job
+from .simulate import LINKS_KEPT, BatchInputs, Job
 
 _SECONDS_BETWEEN_TABLES = 10
 # Of a link's largest batch, whose largest array takes 4 GiB.
@@ -128,13 +128,21 @@ class Session:
 
     def _jobs(self, accounts: list[Account]) -> Iterator[Job]:
         """The batches still needed, each judged by what is known when it is asked for."""
-        groups, per_user = defaultdict(list), any(map(users.differ, self.points))
-        for account in accounts:
-            drawn = {**link_of(account.point), "receiver": None}  # All receivers share a draw too.
-            groups[key(drawn), account.budget.batch_size].append(account)
-        for group in groups.values():
+        per_user = any(map(users_differ, self.points))
+        for group in _sharing_draws(accounts):
             for batch in range(min(a.counted for a in group), max(a.batches for a in group)):
                 if all(account.finished for account in group):
                     break
                 if wanted := [account for account in group if account.needs(batch)]:
                     yield Job(wanted, batch, self._inputs, per_user)
+
+
+def _sharing_draws(accounts: list[Account]) -> Iterator[list[Account]]:
+    """Groups of points with equal draws, each on no more links than stay built and compiled."""
+    groups: dict[tuple, dict[str, list[Account]]] = defaultdict(lambda: defaultdict(list))
+    for account in accounts:
+        drawn = key(at_stages(account.point, "draw")), account.budget.batch_size
+        groups[drawn][link_key(account.point)].append(account)
+    for links in map(list, map(dict.values, groups.values())):
+        for first in range(0, len(links), LINKS_KEPT):
+            yield [account for link in links[first : first + LINKS_KEPT] for account in link]

@@ -12,14 +12,32 @@ import numpy as np
 from ...channels.files import READING_SETTINGS, Reading, read_for
 from ...channels.files.arrays import check_readable
 from ...channels.files.choice import choose
-from .. import batches, users
-from ..points import OWN_SETTINGS, Point, amplifier_of, is_coded, key, link_key
+from ...settings import PRECODER_PREFIX, setting
+from .. import batches
+from ..points import (
+    USER_CODE,
+    Point,
+    amplifier_of,
+    at_stages,
+    is_coded,
+    is_reference,
+    key,
+    link_key,
+    link_of,
+    precoder_keywords,
+    served,
+)
 from ..startup import link_classes, link_options
 from ..storing.corrections import REVISION
 from ..storing.ledger import Account, Record
 from . import behaviour, counting, state
 from .user_objects import UserObject, running
 
+LINKS_KEPT = 16
+_OF_EVERY_CHAIN = (
+    *("chain", "users", "antennas", "snr_db"),
+    *("channel_file", "channel_variable", "channel_axes"),
+)
 # Beside error rates, the log-det rate is only for scale, and the first trials are enough.
 _LOG_DET_TRIALS = 1000
 # Compiling a flat link's rates as a whole, for each number of users, pays off only after these.
@@ -41,7 +59,13 @@ class BatchInputs(NamedTuple):
 
     def link(self, point: Point) -> tuple[Any, Reading | None]:
         """The link of a point, which is built once, and what its channel file gave."""
-        own = [self.objects[point[n]] for n in OWN_SETTINGS if point.get(n) in self.objects]
+        given = link_of(point) | at_stages(point, "sending")
+        known = link_options(point["chain"])
+        if unknown := [name for name in given if name not in (*known, *_OF_EVERY_CHAIN)]:
+            cause = f"The {point['chain']} chain has no setting {unknown[0]}"
+            advice = f"A precoder's keyword is given as {PRECODER_PREFIX}{unknown[0]}."
+            raise ValueError(f"{cause}. It has {', '.join(known)}. {advice}")
+        own = [self.objects[point[n]] for n in USER_CODE if point.get(n) in self.objects]
         file = self.files.get(point.get("channel_file", ""))
         reading = _reading(_of_file(point), *file) if file else None
         return _link(link_key(point), file, self.study["precision"], *own), reading
@@ -77,23 +101,25 @@ def _reading(settings: str, path: str, digest: str) -> Reading:
     return read_for(link)
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=LINKS_KEPT)
 def _link(settings: str, file: tuple[str, str] | None, precision: str, *own: UserObject) -> Any:
     point: Point = json.loads(settings)
-    options = {n: value for n, value in point.items() if not (file and n.startswith("channel_"))}
+    options = {n: v for n, v in link_of(point).items() if not (file and n.startswith("channel_"))}
+    options["precoder"] = point["precoder"]
     if file:
         options["channel"] = _reading(_of_file(point), *file).channel
     with state.borrowed(precision):
         options |= {each.setting: behaviour.verified(each, point) for each in own}
         chain, *first = (options.pop(name) for name in ("chain", "precoder", "users", "antennas"))
-        if unknown := [name for name in options if name not in link_options(chain)]:
-            known = ", ".join(link_options(chain))
-            raise ValueError(f"The {chain} chain has no setting {unknown[0]}. It has {known}.")
-        return link_classes()[chain](*first, **options)
+        link = link_classes()[chain](*first, **options)
+        if isinstance(first[0], str) and (keywords := precoder_keywords(point)):
+            layer = link.precoder
+            link.precoder = type(layer).from_config(layer.get_config() | keywords)
+        return link
 
 
 @functools.lru_cache(maxsize=32)
-def _under_xla(method: Any) -> Any:
+def _under_xla(method: Any, *_: Any) -> Any:
     import tensorflow as tf
 
     return tf.function(functools.partial(method), jit_compile=True, autograph=False)
@@ -130,22 +156,26 @@ def _sent(job: Job, account: Account, draw: Any, own: UserObject | None, compile
     send, on_grid = link.rates_and_amplified if rates else link.run, hasattr(link, "amplifier")
     if on_grid:  # A link takes long to build, so one serves a whole sweep over the amplifier.
         link.amplifier = amplifier_of(point)
+    options = link_options(point["chain"])
+    for name in [name for name in options if setting(name).stage == "sending"]:
+        of_amplifier = "amplifier" in point and hasattr(link.amplifier, name)
+        setattr(link, name, options[name] if of_amplifier else point.get(name, options[name]))
     whole = not rates or job.batch >= _BATCHES_BY_STAGE
     # A short last batch runs at full size, which is compiled already, unless that is costly.
-    if point["precoder"] == "ci-opt":
+    if is_reference(point):
         draw = type(draw)(*(part[:trials] for part in draw))
     if own and own.random:
         # The first call also tries to trace the function, which may draw numbers.
         send(type(draw)(*(part[:2] for part in draw)), snr_db)
         state.seed(job.inputs.study["seed"], job.batch, 1)
     elif compiled and not on_grid and whole and link.compilable:
-        send = _under_xla(send)  # Otherwise a link compiles its stages itself, and shares them.
+        send = _under_xla(send, link.regularization)
     result = send(draw, snr_db)
     link.check()
     per_user = "users" in account.first if account.first else job.per_user
     if rates:
         values, amplified = result
-        record = counting.rates(values.numpy()[:trials], users.served(point), per_user)
+        record = counting.rates(values.numpy()[:trials], served(point), per_user)
     else:
         bits, amplified = None if is_coded(point) else link.user_bits_per_symbol, result.amplified
         record = counting.errors(result, trials, bits, per_user)

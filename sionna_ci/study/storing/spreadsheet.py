@@ -7,15 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from ... import names
-from ..points import OWN_SETTINGS
+from ...settings import SETTINGS, is_setting, setting
 from ..statistics import MEASURED, METRICS, UNITS, Tally
 from . import cells, tables
 from .tables import Row
 
 _NEEDED = ("precoder", "snr_db", "trials")
 _COUNTS = ("trials", *(f"{unit}{end}" for unit in UNITS.values() for end in ("_errors", "s")))
-_ANY_CASE = ("chain", "modulation", "csi", "receiver", "precision", "amplifier", "cfr")
+_BOOLS = ("true", "false")
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null")
 # Spreadsheets save small numbers as they show them, with three digits.
 _THREE_DIGITS = 0.006
@@ -24,8 +23,8 @@ _THREE_DIGITS = 0.006
 def read_results(path: Path) -> pd.DataFrame:
     """The table, with its settings first. Columns of the user's own come last."""
     header, lines = cells.read(path, "precoder")
-    known = (*names.SETTINGS, *MEASURED)
-    columns = [n if (n := cells.column_name(cell)) in known else cell.strip() for cell in header]
+    columns = [_column(cell) for cell in header]
+    known = [name for name in columns if is_setting(name) or name in MEASURED]
     _check_columns(path, columns)
     padded = all(cell != cell.strip() for cell in header[1:] if cell)
     texts = {}
@@ -45,7 +44,7 @@ def read_results(path: Path) -> pd.DataFrame:
             rows[line] = _exact({name: _value(name, cell, mark) for name, cell in text.items()})
         except ValueError as error:
             raise ValueError(f"Line {line} of {path}: {error}") from None
-    settings = list(dict.fromkeys(["precoder", "snr_db", *(n for n in columns if n in known)]))
+    settings = list(dict.fromkeys(["precoder", "snr_db", *known]))
     settings = [name for name in settings if name not in MEASURED]
     own = [name for name in columns if name and name not in known]
     if _twins(rows, settings):
@@ -55,6 +54,11 @@ def read_results(path: Path) -> pd.DataFrame:
         raise ValueError(f"Lines {twins[0]} and {twins[1]} of {path} are the same point.")
     results = tables.frame(list(rows.values()))
     return results[[*settings, *(name for name in MEASURED if name in results), *own]]
+
+
+def _column(cell: str) -> str:
+    name = cells.column_name(cell)
+    return name if name in SETTINGS or name in MEASURED else cell.strip()
 
 
 def _check_columns(path: Path, columns: list[str]) -> None:
@@ -70,27 +74,25 @@ def _check_columns(path: Path, columns: list[str]) -> None:
 
 
 def _value(name: str, cell: str, mark: str) -> Any:
-    text = cell.strip()
+    text, row = cell.strip(), setting(name)
     if name in ("label", "channel_file", "channel_variable"):
         return tables.unguarded(cell) or None
     if text.lower() in _MISSING or name.endswith("_is_bound"):  # The counts tell that.
         return None
-    if name in _ANY_CASE or (
-        name in OWN_SETTINGS and text.lower() in (*names.PRECODERS, *names.CHANNELS)
-    ):
+    if text.lower() in row.choices or name in ("modulation", "precision"):
         return text.lower()
-    if name in (*names.TEXT_SETTINGS, *names.SEQUENCE_SETTINGS, "outcome"):
+    if row.kind is str or row.sequence or name == "outcome":
         return tables.unguarded(text)
-    if name == "mcs_index" and re.fullmatch(r"\d+(\+\d+)+", text):
+    if row.per_user and re.fullmatch(r"\d+(\+\d+)+", text):
         return text
     try:
-        if name == "finished" or name in names.FLAG_SETTINGS:
+        if name == "finished" or row.kind is bool or (is_setting(name) and text.lower() in _BOOLS):
             return cells.flag(text)
         return cells.number(text, mark)
     except ValueError as error:
-        if name in MEASURED or name in names.SETTINGS:
+        if name in MEASURED or name in SETTINGS:
             raise ValueError(f"{name} {error}: {cell!r}.") from None
-        return text
+        return tables.unguarded(text)
 
 
 def _exact(row: Row) -> Row:

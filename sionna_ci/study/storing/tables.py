@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from ... import names
-from .. import users
+from ...settings import is_setting, setting
+from ..points import joined
 from ..statistics import MEASURED
 
 Row = dict[str, Any]
@@ -32,9 +32,9 @@ def _value(name: str, value: Any) -> Any:
     """Text stays text, settings keep all their digits, and measurements keep eight."""
     if value is None or value != value:
         return value
-    if name in names.USER_SETTINGS and isinstance(value, list):
-        return users.text(value)
-    if name in names.TEXT_SETTINGS or isinstance(value, list):
+    if setting(name).per_user and isinstance(value, list):
+        return joined(value)
+    if setting(name).kind is str or isinstance(value, list):
         return str(value)
     if isinstance(value, float):
         value = float(f"{value:.8g}" if name in MEASURED else value)
@@ -48,7 +48,7 @@ def frame(rows: list[Row]) -> pd.DataFrame:
     def column(name: str) -> list:
         values = [_value(name, row.get(name)) for row in rows]
         # 13 beside "4+13" could not be sorted.
-        if name == "mcs_index" and any(isinstance(value, str) for value in values):
+        if is_setting(name) and any(isinstance(value, str) for value in values):
             values = [None if value is None else str(value) for value in values]
         return [float("nan") if value is None else value for value in values]
 
