@@ -2,9 +2,9 @@
 
 import contextlib
 import errno
+import importlib
 import math
 import os
-import re
 import struct
 import tokenize
 import zipfile
@@ -15,8 +15,9 @@ from pathlib import Path
 import numpy as np
 from scipy.io import matlab
 
-from . import hdf5_files, matlab_files, numpy_files
-from .entry import Entry, Unreadable, gathered
+from ... import requirements
+from . import formats
+from .entry import Entry, Unreadable
 
 # As complex doubles, this is 2 GiB.
 MAX_ENTRIES = 2**27
@@ -42,20 +43,20 @@ def entries(path: Path) -> dict[str, Entry]:
     with _blaming(path), path.open("rb") as file:
         head = file.read(128)
     if head.startswith(b"\x93NUMPY"):
-        reader = numpy_files.npy
+        reader = formats.npy
     elif head.startswith(b"PK"):
-        reader = numpy_files.npz
+        reader = formats.npz
     elif head.startswith(b"MATLAB 7.3") or _has_hdf5_signature(path):
-        reader = hdf5_files.hdf5
+        requirements.require("hdf5")
+        reader = importlib.import_module(".hdf5_files", __package__).hdf5
     elif head.startswith(b"MATLAB"):
-        reader = matlab_files.mat
+        reader = formats.mat
     else:
         raise ValueError(
             f"{path} is not a .npy, .npz, HDF5 or MATLAB .mat (v5 to v7.3) file, or is truncated."
         )
     with _blaming(path):
-        found = reader(path)
-    return {**_numbered_channels(found), **found}
+        return reader(path)
 
 
 def _has_hdf5_signature(path: Path) -> bool:
@@ -66,19 +67,6 @@ def _has_hdf5_signature(path: Path) -> bool:
             if file.read(8) == b"\x89HDF\r\n\x1a\n":
                 return True
     return False
-
-
-def _numbered_channels(found: dict[str, Entry]) -> dict[str, Entry]:
-    """QuaDRiGa's ``mat_save`` writes an array of channels as variables with numbers."""
-    items: dict[str, dict[str, Entry]] = {}
-    for name in sorted(found):
-        if match := re.fullmatch(r"channel_(\d+)_(Coeffs|Delays)", name):
-            items.setdefault(match[1], {})[f".{match[2]}"] = found[name]
-    if len(items) < 2 or "ChannelDims" not in found:
-        return {}
-    shape = tuple(int(size) for size in found["ChannelDims"].read().ravel())
-    joined = gathered("()", list(items.values()), shape[:2] if math.prod(shape[2:]) == 1 else shape)
-    return {f"channel{rest}": entry for rest, entry in joined.items() if entry.elements}
 
 
 def check_size(path: Path, name: str, entry: Entry) -> None:

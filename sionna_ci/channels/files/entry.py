@@ -11,6 +11,7 @@ PARTS = (("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"), ("i"
 MOST_ARRAYS = 1_000_000
 # Ends the origin of an entry that is put together from several arrays.
 FIRST_AXIS = "along the first axis"
+SAVES, UNTURNED = f"all np.save calls {FIRST_AXIS}", "axes as h5py shows them"
 
 
 class Unreadable(ValueError):
@@ -28,6 +29,7 @@ class Entry(NamedTuple):
         elements: those of the cell or struct array that it is put together from. If they differ
             in shape, it is not numeric, and has their largest sizes.
         arrangement: the shape of that array.
+        separate: whether the elements are variables of their own, such as h1 and h2.
     """
 
     shape: tuple[int, ...]
@@ -36,6 +38,7 @@ class Entry(NamedTuple):
     origin: str = ""
     elements: tuple["Entry", ...] = ()
     arrangement: tuple[int, ...] = ()
+    separate: bool = False
 
     @property
     def numeric(self) -> bool:
@@ -75,11 +78,12 @@ def common_kind(parts: Sequence[Entry]) -> str:
     return next(kind for kind in ("complex", "number", "real") if kind in kinds)
 
 
-def stacked(parts: Sequence[Entry], origin: str) -> Entry | None:
-    """The entries along a new first axis, if they are numeric and of one shape."""
-    if not all(part.numeric and part.shape == parts[0].shape for part in parts):
-        return None
-    shape = (len(parts), *parts[0].shape)
+def stacked(parts: Sequence[Entry], origin: str) -> Entry:
+    """Numeric entries along a new first axis. It is numeric if they have one shape."""
+    largest = map(max, itertools.zip_longest(*(part.shape for part in parts), fillvalue=1))
+    shape = (len(parts), *largest)
+    if any(part.shape != shape[1:] for part in parts):
+        return Entry(shape, "elements of different shapes", origin=origin)
     return Entry(shape, common_kind(parts), lambda: np.stack([p.read() for p in parts]), origin)
 
 
@@ -93,16 +97,9 @@ def gathered(
     for rest in dict.fromkeys(rest for item in items for rest in item):
         parts = {n: item[rest] for n, item in enumerate(items, 1) if rest in item}
         elements, origin = tuple(parts.values()), f"its {len(parts)} elements {FIRST_AXIS}"
-        whole = None
         if len(parts) == len(items) and all(part.numeric for part in elements):
-            whole = stacked(elements, origin) or _ragged(elements, origin)
-            found[rest] = whole._replace(elements=elements, arrangement=shape)
-        if not (whole and whole.numeric):
+            found[rest] = stacked(elements, origin)._replace(elements=elements, arrangement=shape)
+        if not (rest in found and found[rest].numeric):
             for n, part in parts.items():
                 found[f"{brackets[0]}{n}{brackets[1]}{rest}"] = part
     return found
-
-
-def _ragged(parts: Sequence[Entry], origin: str) -> Entry:
-    largest = map(max, itertools.zip_longest(*(part.shape for part in parts), fillvalue=1))
-    return Entry((len(parts), *largest), "elements of different shapes", origin=origin)

@@ -7,10 +7,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .entry import MOST_ARRAYS, Entry, Unreadable, described, gathered
-from .matlab_files import NUMBERS
-
-UNTURNED = "axes as h5py shows them"
+from .entry import MOST_ARRAYS, UNTURNED, Entry, Unreadable, described, gathered
+from .formats import NUMBERS
 
 
 def hdf5(path: Path) -> dict[str, Entry]:

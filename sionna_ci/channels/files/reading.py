@@ -9,14 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import arrays, path_gains, ray_traced
+from . import arrays, paths
 from . import axes as axis_roles
 from .axes import ROLES, Sizes
-from .choice import Choice, choose
-from .entry import FIRST_AXIS
-from .hdf5_files import UNTURNED
-from .numpy_files import SAVES
-from .path_names import SIONNA, program
+from .choice import SIONNA, Choice, choose, program
+from .entry import FIRST_AXIS, SAVES, UNTURNED
 
 # The settings that `read_for` looks at.
 READING_SETTINGS = (
@@ -63,8 +60,9 @@ def read_channels(
 
     Args:
         path: the file.
-        variable: the array's name, if the file has several: "H", "s.H", "group/H", or "x,y" for a
-            real and an imaginary part, or for path gains and their delays.
+        variable: the array's name, if the file has several: "H", "s.H", "group/H", or "h#" for h1,
+            h2 and so on. "x,y" is a real and an imaginary part, path gains and their delays, or
+            one complex array for each user.
         axes: its axes in order, such as "users,antennas,draws". They may include "symbols",
             "subcarriers", "paths", and "parts" for real and imaginary. Several "draws" are merged.
         users: K, if known.
@@ -102,9 +100,9 @@ def _read(
     choice = choose(path, variable, "paths" in (given or ()))
     name, origin = choice.name, choice.entry.origin
     seen = f"{name} in {path} has shape {list(choice.entry.shape)}"
+    seen += f" ({origin}; --channel-variable picks one)" if choice.entry.separate else ""
     account = f"Read {name} from {path}: {list(choice.entry.shape)}"
-    if origin:
-        account += f" ({origin})"
+    account += f" ({origin})" if origin else ""
     if _holds_paths(choice, variable, given, seen):
         return _read_paths(path, choice, given, sizes, seen, account)
 
@@ -125,8 +123,7 @@ def _read(
     h = axis_roles.arranged(h, roles)
     counts = ", ".join(f"{role} {size}" for role, size in zip(ROLES, h.shape, strict=False))
     counts = counts.replace("users", "receivers in the pool") if sizes.pool else counts
-    if real:
-        counts += ", all real"
+    counts += ", all real" if real else ""
     account += f" as {','.join(roles)}. That makes {counts}."
     # Format 1 turned all HDF5 axes round, which sizes undo unless they are equal.
     turned = origin == UNTURNED and (axes is not None or h.shape[1] == h.shape[2])
@@ -141,13 +138,14 @@ def _holds_paths(choice: Choice, variable: str | None, given: list[str] | None, 
     named_paths = "paths" in (given or ())
     pair = "," in (variable or "") and "," not in choice.name
     if not choice.delays:
-        if named_paths or (given is None and path_gains.lacks_delays(choice)):
+        if named_paths or (given is None and paths.lacks_delays(choice)):
             raise ValueError(
                 f"{seen}, which are path gains without their delays. Save both, and if need be "
                 "name both, as in --channel-variable GAINS,DELAYS."
             )
         return False
-    known = pair or program(choice.name) in path_gains.LAYOUTS or _from_sionna(choice)
+    maker = program(choice.name)
+    known = pair or maker in paths.LAYOUTS or (maker == SIONNA and len(choice.entry.shape) >= 4)
     if named_paths or (given is None and known):
         return True
     # Who names one array and all its axes gets just that.
@@ -159,30 +157,22 @@ def _holds_paths(choice: Choice, variable: str | None, given: list[str] | None, 
     )
 
 
-def _from_sionna(choice: Choice) -> bool:
-    return program(choice.name) == SIONNA and len(choice.entry.shape) >= 4
-
-
 def _read_paths(
     path: Path, choice: Choice, roles: list[str] | None, sizes: Sizes, seen: str, account: str
 ) -> Reading:
     assert choice.delays
-    if roles is None and program(choice.name) in path_gains.LAYOUTS:
-        roles = path_gains.layout(choice, seen)
+    if roles is None and program(choice.name) in paths.LAYOUTS:
+        roles = paths.layout(choice, seen)
     if roles is None:
-        gains, delays = (
-            arrays.values(path, choice.name, choice.entry),
-            arrays.values(path, *choice.delays),
-        )
-        a, tau = ray_traced.paths(gains, delays, sizes, seen)
+        a, tau = paths.traced(path, choice, sizes, seen)
     else:
-        a, tau = path_gains.read(path, choice, roles, sizes, seen)
-    receivers, _, _, antennas, paths, steps = a.shape[-6:]
+        a, tau = paths.read(path, choice, roles, sizes, seen)
+    receivers, _, _, antennas, count, steps = a.shape[-6:]
     how = ",".join(roles) if roles else "Sionna's path gains"
     draws = f"draws {len(a)}, " if a.ndim == 7 else ""
     account += (
         f" as {how}, with the delays {choice.delays[0]}. That makes {draws}receivers {receivers}, "
-        f"antennas {antennas}, paths {paths}, time steps {steps}."
+        f"antennas {antennas}, paths {count}, time steps {steps}."
     )
     return Reading((a, tau), receivers, antennas, account, True, roles is not None)
 
@@ -200,10 +190,13 @@ def _roles(
             f"{seen}: two real arrays, which may be the parts of one. Name each axis with "
             "--channel-axes, the first as parts or as draws."
         )
-    if response := ray_traced.response(choice.name, h, sizes, seen):
+    if response := paths.response(choice.name, h, sizes, seen):
         return response
     found = axis_roles.readings(h.shape, real, sizes)
     if saves and len(found) != 1:
         # Each call may have saved several draws.
         found = [["draws", *r] for r in axis_roles.readings(h.shape[1:], real, sizes)] or found
+    if choice.entry.separate and not re.search("(?i)ant|tx", choice.name):
+        # With as many users as antennas, h1 and h2 are the users.
+        found = [roles for roles in found if roles[0] != "antennas"] or found
     return axis_roles.only(found, sizes, seen)
