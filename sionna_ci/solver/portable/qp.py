@@ -40,6 +40,8 @@ def solve_qp(xp: Namespace, q: Any, num_nonnegative: Any) -> QPSolution:
     [1.0, 0.0]
     """
     q = as_array(xp, "q", q)
+    if type(num_nonnegative) is int:  # It may fit no integer type.
+        num_nonnegative = min(max(num_nonnegative, -1), MAX_COORDINATES + 1)
     bounded = as_array(xp, "num_nonnegative", num_nonnegative, getattr(q, "device", None))
     if "float" not in xp.dtype(q) or "int" not in xp.dtype(bounded):
         raise TypeError(
@@ -52,6 +54,9 @@ def solve_qp(xp: Namespace, q: Any, num_nonnegative: Any) -> QPSolution:
             f"q must be [..., M, M] with 1 <= M <= {MAX_COORDINATES}, not {list(q.shape)}."
         )
     leading, tolerance = xp.shape(q)[:-2], 1e-9 if xp.dtype(q) == "float64" else 1e-4
+    # In int32, 2**32 would be 0. Whatever is out of range becomes -1 first.
+    bounded = xp.astype(bounded, "float64")
+    bounded = xp.where((bounded >= 0) & (bounded <= size), bounded, -1.0)
     found = xp.traced(_solve_all, (tolerance,), _specs(size))(
         xp.reshape(xp.astype(xp.stop_gradient(q), "float64"), [-1, size, size]),
         xp.reshape(xp.broadcast_to(xp.astype(bounded, "int32"), leading), [-1]),
@@ -85,7 +90,7 @@ def _solve_tile(tolerance: float, q: Array, bounded: Array) -> QPSolution:
     xp = namespace(q)
     size, mirrored = q.shape[-1], xp.transpose(q)
     even = xp.abs(q - mirrored) <= tolerance * xp.max(xp.abs(q), (1, 2), keepdims=True)
-    valid = xp.all(even & xp.isfinite(q), (1, 2)) & (bounded >= 0) & (bounded <= size)
+    valid = xp.all(even & xp.isfinite(q), (1, 2)) & (bounded >= 0)
     table, bound, scale = tableau = factorize(keep(valid[:, None, None], (q + mirrored) / 2), size)
     # Of a semi-definite matrix, nothing is left once its independent rows are eliminated.
     valid = valid & xp.all(bound[:, None] | bound[..., None] | (xp.abs(table) < tolerance), (1, 2))
