@@ -210,10 +210,15 @@ const sionna_ci_codewords& checked(const sionna_ci_codewords* given) {
   return *given;
 }
 
-void check_resources(std::int32_t instructions, std::int32_t threads, const sionna_ci_pool* pool) {
+void check_resources(std::int32_t instructions, std::int32_t threads, const sionna_ci_pool* pool,
+                     const sionna_ci_interrupt* interrupt) {
   require(instructions >= SIONNA_CI_PORTABLE && instructions <= sionna_ci_widest_instructions(),
           "This processor lacks the vector instructions asked for.");
   require(threads >= 1, "The number of threads must be at least 1.");
+  if (interrupt != nullptr) {
+    span(interrupt, alignof(sionna_ci_interrupt), {}, "The interrupt is misaligned.");
+    require(interrupt->requested != nullptr, "The interrupt has no function to ask.");
+  }
   if (pool == nullptr) return;
   span(pool, alignof(sionna_ci_pool), {}, "The pool is misaligned.");
   require(pool->schedule != nullptr, "The pool has no function to schedule with.");

@@ -26,6 +26,7 @@ Batch checked(const sionna_ci_batch* given, std::vector<Region>& regions);
 // The same for the decoder.
 const sionna_ci_codewords& checked(const sionna_ci_codewords* given);
 
-void check_resources(std::int32_t instructions, std::int32_t threads, const sionna_ci_pool* pool);
+void check_resources(std::int32_t instructions, std::int32_t threads, const sionna_ci_pool* pool,
+                     const sionna_ci_interrupt* interrupt);
 
 }  // namespace ci

@@ -70,18 +70,18 @@ Graph::Graph(const sionna_ci_codewords& batch, int lanes)
 }
 
 void decode(const sionna_ci_codewords& batch, int instructions, int threads,
-            const sionna_ci_pool* pool) {
+            const sionna_ci_pool* pool, Watch& watch) {
   // About 0.1 ms at ten iterations: worth waking a thread for.
   constexpr int kEdgesPerThread = 30000;
   constexpr decltype(&lanes4::work) kKernels[] = {lanes4::work, lanes8::work, lanes16::work};
   const std::int64_t codewords = batch.rows * batch.blocks;
   if (codewords == 0) return;
   const Graph graph(batch, 4 << instructions);
-  Queue queue(codewords);
+  Queue queue(codewords, watch);
   const int least = 1 + kEdgesPerThread / (1 + graph.entries * graph.lifting);
   run({[&] { kKernels[instructions](batch, graph, queue); }, [&] { return queue.empty(); },
        codewords / least},
-      threads, pool);
+      threads, pool, watch);
 }
 
 }  // namespace ci::ldpc

@@ -39,18 +39,21 @@ void prepare_outputs(const Batch& batch) {
   prefer_huge_pages(batch.bound, vectors * bound_words(batch.users) * sizeof(std::int32_t));
 }
 
-void precode(const Batch& batch, int instructions, int threads, const sionna_ci_pool* pool) {
+void precode(const Batch& batch, int instructions, int threads, const sionna_ci_pool* pool,
+             Watch& watch) {
   if (batch.channels == 0 || batch.length == 0) return;
   constexpr decltype(&lanes2::work) kKernels[] = {lanes2::work, lanes4::work, lanes8::work};
   prepare_outputs(batch);
-  Queue queue(batch, 2 << instructions);
+  Queue queue(batch, 2 << instructions, watch);
   run({[&] { kKernels[instructions](batch, queue); }, [&] { return queue.empty(); }, queue.size()},
-      threads, pool);
+      threads, pool, watch);
 }
 
 // The exception that is being handled.
 sionna_ci_error current_error() try { throw; } catch (const BadArgument& error) {
   return {SIONNA_CI_BAD_ARGUMENT, error.what()};
+} catch (const Interrupted&) {
+  return {SIONNA_CI_INTERRUPTED, "The call was interrupted."};
 } catch (const std::bad_alloc&) {
   return {SIONNA_CI_OUT_OF_MEMORY, "The core is out of memory."};
 } catch (...) {
@@ -72,21 +75,35 @@ std::int32_t sionna_ci_widest_instructions() {
 #endif
 }
 
-sionna_ci_error sionna_ci_precode(const sionna_ci_batch* batch, std::int32_t instructions,
-                                  std::int32_t threads, const sionna_ci_pool* pool) try {
-  ci::check_resources(instructions, threads, pool);
+sionna_ci_error sionna_ci_precode_until(const sionna_ci_batch* batch, std::int32_t instructions,
+                                        std::int32_t threads, const sionna_ci_pool* pool,
+                                        const sionna_ci_interrupt* interrupt) try {
+  ci::check_resources(instructions, threads, pool, interrupt);
+  ci::Watch watch(interrupt);
   std::vector<ci::Region> regions;
-  ci::precode(ci::checked(batch, regions), instructions, threads, pool);
+  ci::precode(ci::checked(batch, regions), instructions, threads, pool, watch);
+  return {SIONNA_CI_SUCCESS, ""};
+} catch (...) {
+  return ci::current_error();
+}
+
+sionna_ci_error sionna_ci_precode(const sionna_ci_batch* batch, std::int32_t instructions,
+                                  std::int32_t threads, const sionna_ci_pool* pool) {
+  return sionna_ci_precode_until(batch, instructions, threads, pool, nullptr);
+}
+
+sionna_ci_error sionna_ci_decode_until(const sionna_ci_codewords* batch, std::int32_t instructions,
+                                       std::int32_t threads, const sionna_ci_pool* pool,
+                                       const sionna_ci_interrupt* interrupt) try {
+  ci::check_resources(instructions, threads, pool, interrupt);
+  ci::Watch watch(interrupt);
+  ci::ldpc::decode(ci::checked(batch), instructions, threads, pool, watch);
   return {SIONNA_CI_SUCCESS, ""};
 } catch (...) {
   return ci::current_error();
 }
 
 sionna_ci_error sionna_ci_decode(const sionna_ci_codewords* batch, std::int32_t instructions,
-                                 std::int32_t threads, const sionna_ci_pool* pool) try {
-  ci::check_resources(instructions, threads, pool);
-  ci::ldpc::decode(ci::checked(batch), instructions, threads, pool);
-  return {SIONNA_CI_SUCCESS, ""};
-} catch (...) {
-  return ci::current_error();
+                                 std::int32_t threads, const sionna_ci_pool* pool) {
+  return sionna_ci_decode_until(batch, instructions, threads, pool, nullptr);
 }

@@ -38,7 +38,13 @@ enum {
 };
 
 /* What happened to the call. After a bad argument, nothing has been written. */
-enum { SIONNA_CI_SUCCESS, SIONNA_CI_BAD_ARGUMENT, SIONNA_CI_OUT_OF_MEMORY, SIONNA_CI_INTERNAL };
+enum {
+  SIONNA_CI_SUCCESS,
+  SIONNA_CI_BAD_ARGUMENT,
+  SIONNA_CI_OUT_OF_MEMORY,
+  SIONNA_CI_INTERNAL,
+  SIONNA_CI_INTERRUPTED /* Only a part of the outputs has been written. */
+};
 
 typedef struct sionna_ci_error {
   int32_t code;
@@ -82,6 +88,13 @@ typedef struct sionna_ci_pool {
   int32_t (*schedule)(void* context, void (*task)(void*), void* argument);
   void* context;
 } sionna_ci_pool;
+
+/* A way to stop a long call. The calling thread, and no other, asks `requested` about ten times a
+ * second, and first after a tenth. If that returns anything but 0, all threads stop their work. */
+typedef struct sionna_ci_interrupt {
+  int32_t (*requested)(void* context);
+  void* context;
+} sionna_ci_interrupt;
 
 /* The widest vector instructions of this processor. */
 SIONNA_CI_EXPORT int32_t sionna_ci_widest_instructions(void);
@@ -138,6 +151,16 @@ typedef struct sionna_ci_codewords {
 SIONNA_CI_EXPORT sionna_ci_error sionna_ci_decode(const sionna_ci_codewords* batch,
                                                   int32_t instructions, int32_t threads,
                                                   const sionna_ci_pool* pool);
+
+/* The same two with an `interrupt`, which may be null. It changes no result. */
+SIONNA_CI_EXPORT sionna_ci_error sionna_ci_precode_until(const sionna_ci_batch* batch,
+                                                         int32_t instructions, int32_t threads,
+                                                         const sionna_ci_pool* pool,
+                                                         const sionna_ci_interrupt* interrupt);
+SIONNA_CI_EXPORT sionna_ci_error sionna_ci_decode_until(const sionna_ci_codewords* batch,
+                                                        int32_t instructions, int32_t threads,
+                                                        const sionna_ci_pool* pool,
+                                                        const sionna_ci_interrupt* interrupt);
 
 #ifdef __cplusplus
 }

@@ -33,10 +33,14 @@ class Crew {
     if (--working_ == 0) idle_.notify_all();
   }
 
-  std::exception_ptr dismiss() {
+  std::exception_ptr dismiss(Watch& watch) {
     std::unique_lock<std::mutex> lock(mutex_);
     dismissed_ = true;
-    idle_.wait(lock, [this] { return working_ == 0; });
+    while (!idle_.wait_for(lock, Watch::kPeriod, [this] { return working_ == 0; })) {
+      lock.unlock();
+      watch.stopped();
+      lock.lock();
+    }
     return error_;
   }
 
@@ -73,13 +77,25 @@ bool recruit(const Task& task, const sionna_ci_pool* pool, std::vector<std::thre
 
 }  // namespace
 
-void run(const Job& job, int threads, const sionna_ci_pool* pool) {
+bool Watch::stopped() {
+  if (interrupt_ == nullptr || stopped_) return stopped_;
+  if (std::this_thread::get_id() != caller_ || Clock::now() < due_) return false;
+  stopped_ = interrupt_->requested(interrupt_->context) != 0;
+  due_ = Clock::now() + kPeriod;
+  return stopped_;
+}
+
+void Watch::check() {
+  if (stopped()) throw Interrupted();
+}
+
+void run(const Job& job, int threads, const sionna_ci_pool* pool, Watch& watch) {
   const Task task{std::make_shared<Crew>(), &job};
   std::vector<std::thread> own;
   std::int64_t helpers = std::min<std::int64_t>(threads, job.most_threads) - 1;
   while (helpers > 0 && !job.taken() && recruit(task, pool, own)) --helpers;
   task();
-  const std::exception_ptr error = task.crew->dismiss();
+  const std::exception_ptr error = task.crew->dismiss(watch);
   for (std::thread& thread : own) thread.join();
   if (error) std::rethrow_exception(error);
 }

@@ -6,6 +6,7 @@
 #include <cstdint>
 
 #include "batch.h"
+#include "threads.h"
 
 namespace ci {
 
@@ -19,8 +20,9 @@ struct Piece {
 
 class Queue {
  public:
-  Queue(const Batch& batch, int lanes)
-      : channels_(batch.channels),
+  Queue(const Batch& batch, int lanes, Watch& watch)
+      : watch_(watch),
+        channels_(batch.channels),
         length_(batch.length),
         slices_((length_ + kLongestSlice - 1) / kLongestSlice) {
     const std::int64_t per_vector = std::int64_t{batch.users + 4} * (batch.users + batch.antennas);
@@ -33,9 +35,12 @@ class Queue {
 
   [[nodiscard]] bool empty() const { return next_ >= size(); }
 
+  [[nodiscard]] Watch& watch() const { return watch_; }
+
   bool take(Piece& piece) {
     const std::int64_t number = next_++;
     if (number >= size()) return false;
+    if (number > 0) watch_.check();
     const std::int64_t channel = number / slices_ * step_;
     const std::int64_t vector = number % slices_ * kLongestSlice;
     piece = {channel, std::min(channel + step_, channels_), vector,
@@ -49,6 +54,7 @@ class Queue {
   // About 0.1 ms: worth waking a thread for.
   static constexpr std::int64_t kWorkPerPiece = 200000;
 
+  Watch& watch_;
   std::int64_t channels_;
   std::int64_t length_;
   std::int64_t slices_;

@@ -8,6 +8,7 @@
 #include <stdexcept>
 #include <string>
 
+#include "python_signals.h"
 #include "sionna_ci.h"
 #include "xla/ffi/api/c_api.h"
 #include "xla/ffi/api/ffi.h"
@@ -49,6 +50,7 @@ ffi::Error translated(sionna_ci_error error) {
   switch (error.code) {
     case SIONNA_CI_BAD_ARGUMENT: return {ffi::ErrorCode::kInvalidArgument, message};
     case SIONNA_CI_OUT_OF_MEMORY: return {ffi::ErrorCode::kResourceExhausted, message};
+    case SIONNA_CI_INTERRUPTED: return {ffi::ErrorCode::kCancelled, message};
     default: return {ffi::ErrorCode::kInternal, message};
   }
 }
@@ -83,7 +85,8 @@ ffi::Error precode(ffi::ThreadPool pool, Input s, Input h, Input ridge, Input we
                                    {channels, length, SIONNA_CI_BOUND_WORDS(users)});
 
   const sionna_ci_pool threads{schedule, &pool};
-  return translated(sionna_ci_precode(&batch, instructions, size_of(pool), &threads));
+  return translated(sionna_ci_precode_until(&batch, instructions, size_of(pool), &threads,
+                                            ci::python_interrupt()));
 } catch (const std::exception& error) {
   return {ffi::ErrorCode::kInvalidArgument, std::string("sionna_ci: ") + error.what()};
 }
@@ -120,7 +123,8 @@ ffi::Error decode(ffi::ThreadPool pool, Input llr, Input shifts, Input lengths, 
   batch.iterations = data<std::int32_t>("iterations", *iterations, ffi::S32, {rows, blocks});
 
   const sionna_ci_pool threads{schedule, &pool};
-  return translated(sionna_ci_decode(&batch, instructions, size_of(pool), &threads));
+  return translated(sionna_ci_decode_until(&batch, instructions, size_of(pool), &threads,
+                                           ci::python_interrupt()));
 } catch (const std::exception& error) {
   return {ffi::ErrorCode::kInvalidArgument, std::string("sionna_ci: ") + error.what()};
 }

@@ -5,6 +5,7 @@
 #include <cstdint>
 
 #include "../batch.h"
+#include "../threads.h"
 #include "channel.h"
 #include "geometry.h"
 #include "group.h"
@@ -20,10 +21,12 @@ namespace ci::CI_WIDTH {
 template <class Real>
 class FullPath {
  public:
-  FullPath(const Batch& batch, const Shape& shape, const Geometry& geometry, Group& group)
+  FullPath(const Batch& batch, const Shape& shape, const Geometry& geometry, Group& group,
+           Watch& watch)
       : batch_(batch),
         geometry_(geometry),
         group_(group),
+        watch_(watch),
         outputs_(batch, shape),
         channels_(per_lane<Channel>(shape, Lanes{})),
         tableaus_(per_lane<Tableau>(shape, Lanes{})),
@@ -54,6 +57,9 @@ class FullPath {
   }
 
   void precode(int lane, std::int64_t vector) {
+    // With more users, a piece may take seconds.
+    constexpr int kFewUsers = 16;
+    if (batch_.users > kFewUsers) watch_.check();
     Status status = Status::kOk;
     solver_.iterations = 0;
     if (!locate(lane, vector)) {
@@ -109,6 +115,7 @@ class FullPath {
   const Batch batch_;
   const Geometry& geometry_;
   Group& group_;
+  Watch& watch_;
   Outputs<Real> outputs_;
   PerLane<Channel> channels_;
   // Both are factorised only when a vector of the group needs them.

@@ -56,7 +56,7 @@ void drain_as(const Batch& batch, Queue& queue) {
   const Shape shape(batch.users, batch.antennas);
   const Geometry geometry(batch, shape);
   Group group(shape);
-  FullPath<Real> full(batch, shape, geometry, group);
+  FullPath<Real> full(batch, shape, geometry, group, queue.watch());
   const Layout layout = layout_of(batch, geometry);
   if (layout == Layout::kOneByOne) {
     drain_by_channel(batch, queue, piece, full, full);

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "../sionna_ci.h"
+#include "../threads.h"
 
 namespace ci::ldpc {
 
@@ -56,7 +57,9 @@ struct Graph {
 // Hands out the codewords one by one, since their numbers of iterations differ.
 class Queue {
  public:
-  explicit Queue(std::int64_t size) : size_(size) {}
+  Queue(std::int64_t size, Watch& watch) : size_(size), watch_(watch) {}
+
+  [[nodiscard]] Watch& watch() const { return watch_; }
 
   [[nodiscard]] bool empty() const { return next_ >= size_; }
 
@@ -67,12 +70,13 @@ class Queue {
 
  private:
   std::int64_t size_;
+  Watch& watch_;
   std::atomic<std::int64_t> next_{0};
 };
 
 // Decodes a batch that has passed the checks.
 void decode(const sionna_ci_codewords& batch, int instructions, int threads,
-            const sionna_ci_pool* pool);
+            const sionna_ci_pool* pool, Watch& watch);
 
 // The same source, compiled for each width of register. Each works until the queue is empty.
 namespace lanes4 {

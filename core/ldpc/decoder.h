@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "../sionna_ci.h"
+#include "../threads.h"
 #include "code.h"
 #include "nodes.h"
 
@@ -45,9 +46,10 @@ class Floats {
 
 class Decoder {
  public:
-  Decoder(const sionna_ci_codewords& batch, const Graph& graph)
+  Decoder(const sionna_ci_codewords& batch, const Graph& graph, Watch& watch)
       : batch_(batch),
         graph_(graph),
+        watch_(watch),
         columns_(static_cast<int>(graph.bit_degrees.size())),
         word_(graph.information + graph.checks),
         channel_(columns_ * graph.stride),
@@ -56,6 +58,7 @@ class Decoder {
 
   template <class Real>
   void decode(std::int64_t codeword) {
+    count_step();
     Real* bits = static_cast<Real*>(batch_.bits) + codeword * batch_.kept;
     if (!recover<Real>(codeword / batch_.blocks, codeword % batch_.blocks)) {
       std::fill_n(bits, batch_.kept, std::numeric_limits<Real>::quiet_NaN());
@@ -65,6 +68,7 @@ class Decoder {
     start();
     int done = 0;
     while (done < batch_.max_iterations) {
+      count_step();
       iterate();
       if (++done % 2 == 0 && batch_.stop_early != 0 && checks_hold()) break;
     }
@@ -75,6 +79,11 @@ class Decoder {
   }
 
  private:
+  // A step is a codeword or an iteration, which may be too short for reading a clock.
+  void count_step() {
+    if (++steps_ % 64 == 0) watch_.check();
+  }
+
   // Descrambles and de-interleaves into word_, and adds up repetitions. False if there is a NaN.
   template <class Real>
   bool recover(std::int64_t row, std::int64_t block) {
@@ -182,6 +191,8 @@ class Decoder {
 
   const sionna_ci_codewords& batch_;
   const Graph& graph_;
+  Watch& watch_;
+  unsigned steps_ = 0;
   int columns_;
   std::vector<float> word_;  // The logits of the codeword without its filler bits.
   Floats channel_;
@@ -190,7 +201,7 @@ class Decoder {
 };
 
 inline void drain(const sionna_ci_codewords& batch, const Graph& graph, Queue& queue) {
-  Decoder decoder(batch, graph);
+  Decoder decoder(batch, graph, queue.watch());
   for (std::int64_t codeword = 0; queue.take(codeword);) {
     batch.precision == SIONNA_CI_SINGLE ? decoder.decode<float>(codeword)
                                         : decoder.decode<double>(codeword);

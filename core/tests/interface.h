@@ -1,14 +1,17 @@
 // What the C interface promises about bad arguments and threads.
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <cstring>
 #include <limits>
+#include <thread>
 #include <utility>
 #include <vector>
 
 #include "../batch.h"
 #include "../sionna_ci.h"
+#include "../threads.h"
 #include "call.h"
 #include "problem.h"
 
@@ -74,6 +77,9 @@ inline void check_refusals() {
   expect_refusal(sionna_ci_precode(&call.batch, SIONNA_CI_AVX512 + 1, 1, nullptr), "instructions");
   expect_refusal(sionna_ci_precode(&call.batch, SIONNA_CI_PORTABLE, 0, nullptr), "threads");
   expect_refusal(sionna_ci_precode(&call.batch, SIONNA_CI_PORTABLE, 1, &hollow), "pool");
+  const sionna_ci_interrupt deaf{};
+  expect_refusal(sionna_ci_precode_until(&call.batch, SIONNA_CI_PORTABLE, 1, nullptr, &deaf),
+                 "interrupt");
   expect(call == Call<double>(problem), "A refused call writes.");
 }
 
@@ -97,6 +103,33 @@ inline void check_pools() {
   }
   expect(late.size() == 2, "A large batch asks for no help.");
   for (const auto& [task, argument] : late) task(argument);
+}
+
+// The calling thread has no work left, and must still pass the interrupt on to its helper.
+inline void check_interrupts() {
+  std::thread::id asked_on;
+  const auto stop = [](void* thread) {
+    *static_cast<std::thread::id*>(thread) = std::this_thread::get_id();
+    return 1;
+  };
+  const sionna_ci_interrupt interrupt{stop, &asked_on};
+  const std::thread::id caller = std::this_thread::get_id();
+  std::atomic<bool> helped{false};
+  Watch watch(&interrupt);
+  const auto work = [&] {
+    while (std::this_thread::get_id() != caller) {
+      helped = true;
+      watch.check();
+    }
+    while (!helped) std::this_thread::yield();
+  };
+  bool interrupted = false;
+  try {
+    run({work, [] { return false; }, 2}, 2, nullptr, watch);
+  } catch (const Interrupted&) {
+    interrupted = true;
+  }
+  expect(interrupted && asked_on == caller, "An interrupt does not reach a helper.");
 }
 
 }  // namespace ci::test

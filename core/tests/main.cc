@@ -106,6 +106,7 @@ int main() {
     ci::test::check_refusals();
     ci::test::check_decoder_refusals();
     ci::test::check_pools();
+    ci::test::check_interrupts();
     for (; seed < kSeeds; ++seed) ci::test::check_seed(seed);
   } catch (const std::exception& error) {
     std::printf("Seed %u: %s\n", seed, error.what());

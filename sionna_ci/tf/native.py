@@ -83,6 +83,7 @@ def obstacle() -> str | None:
     """Why the core cannot run in this process, or None if it can."""
     try:
         xla_registration.register()
+        library.interrupt()
         with tf.init_scope(), tf.device("CPU"):
             _try_out()
     except library.UnavailableError as error:

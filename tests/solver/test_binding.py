@@ -81,7 +81,7 @@ def test_any_layout_gives_the_same_answer_and_stays_unchanged(layout):
 @pytest.mark.parametrize(("channels", "length"), [(0, 2), (2, 0), (3000, 1), (1, 5000)])
 def test_threads_do_not_change_the_answer(channels, length):
     given = arguments(channels, length)
-    shared = binding.precode(**given | {"threads": 5})
+    shared = binding.precode(**given | {"threads": 2**32})
     assert shared[0].shape == (channels, length, 4)
     assert_same(shared, binding.precode(**given))
 
@@ -93,6 +93,7 @@ def test_threads_do_not_change_the_answer(channels, length):
         ({"method": "zf"}, "ZF and RZF none"),
         ({"instructions": "NEON"}, "instructions must be"),
         ({"threads": 0}, "at least 1"),
+        ({"threads": 1 - 2**32}, "at least 1"),
         ({"s": np.ones((5, 2, 3))}, "must be complex"),
         ({"h": np.ones((4, 3, 4), complex)}, "h must be"),
         ({"h": np.ones((5, 3, 4), np.complex64)}, "h must be"),

@@ -14,9 +14,10 @@ from . import library
 # In the order of the core's codes.
 METHODS = ("zf", "rzf", "ci-cf", "ci", "ci-mmse")
 _COMPLEX = (np.dtype(np.complex64), np.dtype(np.complex128))
-_ERRORS = {1: ValueError, 2: MemoryError}
+_ERRORS = {1: ValueError, 2: MemoryError, 4: KeyboardInterrupt}
 
 _REAL, _WORD = np.dtype(np.float64), np.dtype(np.int32)
+_MOST = 2**31 - 1
 _REGION_FIELDS = 7
 _USERS_PER_WORD = 16
 # A sionna_ci_batch. Packing it takes a fraction of the time of filling a ctypes.Structure.
@@ -60,8 +61,13 @@ def _function(name: str) -> Callable[..., _Error]:
 
 
 def call(name: str, batch: bytes, instructions: str, threads: int) -> None:
-    """Run an entry of the core on its packed structure, and raise what it reports."""
-    error = _function(name)(batch, library.INSTRUCTIONS.index(instructions), int(threads), None)
+    """Run an entry of the core on its packed structure, and raise what it reports.
+
+    Signal handlers run meanwhile, and one that raises, as that of Ctrl-C does, ends the call.
+    """
+    # ctypes would cut off the high bits of a larger number.
+    width, threads = library.INSTRUCTIONS.index(instructions), max(0, min(int(threads), _MOST))
+    error = _function(name)(batch, width, threads, None, library.interrupt())
     if error.code:
         raise _ERRORS.get(error.code, RuntimeError)(error.message.decode())
 
@@ -151,5 +157,5 @@ def precode(
         weights_address,
         *map(ctypes.addressof, map(_view, outputs)),
     )
-    call("sionna_ci_precode", batch, instructions, threads)
+    call("sionna_ci_precode_until", batch, instructions, threads)
     return outputs

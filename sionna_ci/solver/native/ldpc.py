@@ -64,5 +64,5 @@ def decode(
         _REALS.index(llr.dtype), *settings, rows, blocks, sequences, *map(binding.address, arrays)
     )
     threads = threads or binding.available_threads()
-    binding.call("sionna_ci_decode", batch, instructions or library.instructions(), threads)
+    binding.call("sionna_ci_decode_until", batch, instructions or library.instructions(), threads)
     return bits, iterations

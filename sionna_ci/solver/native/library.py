@@ -3,9 +3,23 @@
 import ctypes
 import functools
 import importlib.util
+import struct
+import sys
+import threading
 
 # In the order of the core's codes. A processor that has one has those before it.
 INSTRUCTIONS = ("portable", "AVX2", "AVX-512")
+
+# In the order of ``core/python_signals.cc``.
+_PYTHON = (
+    "PyThread_get_thread_ident",
+    "PyGILState_Ensure",
+    "PyGILState_Release",
+    "PyErr_CheckSignals",
+    "PyErr_Fetch",
+    "PyErr_Restore",
+    "Py_AddPendingCall",
+)
 
 REINSTALL = "repeat the pip install with --force-reinstall --no-deps --no-cache-dir."
 
@@ -25,12 +39,32 @@ def core() -> ctypes.CDLL:
         )
     try:
         loaded = ctypes.CDLL(spec.origin)
-        loaded["sionna_ci_decode"]  # A checkout may hold the build of an earlier version.
+        loaded["sionna_ci_decode_until"]  # A checkout may hold the build of an earlier version.
     except (OSError, AttributeError) as error:
         raise UnavailableError(
             f"the native core does not load ({error}). To build it on this machine, {REINSTALL}"
         ) from None
     return loaded
+
+
+@ctypes.CFUNCTYPE(ctypes.c_int)
+def _makes_exception() -> bool:
+    """TensorFlow reports a RuntimeError if Ctrl-C is raised while it makes its own error."""
+    frame = sys._getframe().f_back
+    if frame is None or frame.f_code.co_name != "__init__":
+        return False
+    return isinstance(frame.f_locals.get("self"), BaseException)
+
+
+@functools.cache
+def interrupt() -> ctypes.c_void_p:
+    """The ``sionna_ci_interrupt`` that runs Python's signal handlers, from now on also for XLA."""
+    functions = [*(ctypes.pythonapi[name] for name in _PYTHON), _makes_exception]
+    addresses = [ctypes.cast(function, ctypes.c_void_p).value for function in functions]
+    connect = core()["sionna_ci_connect_python"]
+    connect.restype = ctypes.c_void_p
+    python = struct.pack(f"{len(functions)}PL", *addresses, threading.main_thread().ident)
+    return ctypes.c_void_p(connect(python))
 
 
 @functools.cache
