@@ -8,9 +8,9 @@ from .. import __version__
 from ..settings import SETTINGS, Setting
 from . import commands, plot
 from .info import info
-from .values import count, numbers, precoder_setting, target, values_of
+from .values import baseline, count, numbers, precoder_setting, target, values_of
 
-_BEST_OF = "show the best load and tuning for each precoder and SNR"
+_BEST_OF = "show the best load and tuning of each precoder"
 _HEADINGS = {
     "link": "link (numbers sweep as a,b or start:step:stop; names as a,b)",
     "comparison": "precoders and receivers",
@@ -143,6 +143,22 @@ def parser() -> argparse.ArgumentParser:
     _add_shared(feasibility)
     # The verdict does not depend on the noise.
     feasibility.set_defaults(precoder="ci", snr_db=30)
+
+    gain = kinds.add_parser(
+        "gain", help="the SNR that is saved over a baseline", allow_abbrev=False
+    )
+    gain.set_defaults(action=commands.gain)
+    add = gain.add_argument
+    add("folder", help="a result folder of snr or ber")
+    add(
+        "--baseline",
+        type=baseline,
+        required=True,
+        help="a precoder, or settings such as precoder=rzf,cfr=null-space",
+    )
+    add("--target", type=target, help="such as bler=0.1; a search has its own")
+    _add_best_of(gain)
+    add("--out", metavar="FILE.csv", help="also write the table")
 
     plot.add_to(kinds)
     kinds.add_parser("info", help="versions, and the solver's backend").set_defaults(action=info)

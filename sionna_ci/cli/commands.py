@@ -42,6 +42,31 @@ def simulate(options: dict[str, Any]) -> None:
     _report(results, metric, Path(out), best)
 
 
+def gain(options: dict[str, Any]) -> None:
+    """``gain``."""
+    best, (metric, level) = _best_of(options), options["target"] or (None, None)
+
+    from .. import study
+    from ..study.statistics import setting_columns
+    from ..study.storing.folder import replace
+    from ..study.storing.tables import csv_text
+
+    results = study.load(options["folder"])
+    if best is not None:
+        results = study.best_of(results, None if "outcome" in results else metric, **best)
+    gains = study.snr_gain(results, options["baseline"], level, metric)
+    varied = [name for name in setting_columns(gains) if gains[name].nunique(dropna=False) > 1]
+    shown = gains[list(dict.fromkeys(["precoder", *varied]))].fillna("-")
+    for name, title in (("snr_db", "SNR"), ("baseline_snr_db", "baseline")):
+        shown[title] = gains[name].map("{:.2f}".format)
+    limits = gains[["snr_gain_db", "snr_gain_db_low", "snr_gain_db_high"]].to_numpy()
+    shown["gain"] = ["{:.2f} [{:.2f}, {:.2f}]".format(*row) for row in limits]
+    shown["interval"] = gains["paired"].map({True: "paired", False: "cautious"})
+    print(f"SNR gain (dB) at {gains['target'][0]}\n{shown.to_string(index=False)}")
+    if options["out"]:
+        replace(Path(options["out"]), csv_text(gains.to_dict("records")))
+
+
 def _best_of(options: dict[str, Any]) -> dict[str, Any] | None:
     """Take out the flags of the best-of view, and give its keywords if it is wanted."""
     wanted, least = options.pop("best_of", False), options.pop("min_aclr_db", None)

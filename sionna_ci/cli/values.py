@@ -120,6 +120,14 @@ def precoder_setting(text: str) -> tuple[str, list]:
     return PRECODER_PREFIX + keyword, values
 
 
+def baseline(text: str) -> str | dict[str, str]:
+    """A precoder's name, or the settings of "precoder=rzf,cfr=null-space"."""
+    if "=" not in text:
+        return text
+    pairs = (item.partition("=") for item in re.split(r",(?=\s*[\w-]+=)", text))
+    return {name.strip().replace("-", "_"): value.strip() for name, _, value in pairs}
+
+
 def count(text: str) -> int:
     """A whole number, exactly, from "1000", "1_000" or "2.5e5"."""
     if re.fullmatch(r"\d[\d_]*((\.\d+)?e\+?\d{1,2})?", text.lower()):

@@ -7,6 +7,7 @@ requirements.require("study")
 from ..channels.files import read_channels
 from .best import best_of
 from .crossing import required_snr
+from .gain import snr_gain
 from .plotting.constellation_plot import plot_regions
 from .plotting.plots import plot
 from .plotting.report import table
@@ -25,6 +26,7 @@ __all__ = [
     "required_snr",
     "run",
     "search_snr",
+    "snr_gain",
     "sweep",
     "table",
 ]

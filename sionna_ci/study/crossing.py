@@ -69,6 +69,11 @@ class Curve:
         ]
         return [self.chord(which), *np.clip(extended or [left, right], left, right)]
 
+    def usual_miss(self) -> float:
+        """How far the chord's crossing is off, for a curve as bent as a straight error rate."""
+        (left, right), crossing = self.bracket(0), self.chord(0)
+        return (crossing - left) * (right - crossing) * max(self.slope(0), _LEAST_SLOPE) / 2
+
     def interval(self) -> tuple[float, float, float]:
         """The crossing, with limits that allow for the sampling error and for the grid."""
         return self.chord(0), min(self.span(1)), max(self.span(2))

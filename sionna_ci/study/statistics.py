@@ -22,6 +22,7 @@ METRICS = {
     "feasible": "Share of vectors without fallback",
     "iterations": "Mean number of iterations",
     "snr_db": "Required SNR (dB)",
+    "snr_gain_db": "SNR gain (dB)",
     "papr_db": "PAPR (dB)",
     "aclr_db": "ACLR (dB)",
     "evm": "EVM",
@@ -47,13 +48,17 @@ _ENDS = ("", "_low", "_high")
 _OF_ERRORS = ("{0}", "{0}_low", "{0}_high", "{0}_is_bound", "{0}_se", "{1}_errors", "{1}s")
 # All columns that are not settings, in their order.
 MEASURED = (
-    *("snr_db_low", "snr_db_high", "trials"),
+    *("snr_db_low", "snr_db_high", "trials", "baseline_snr_db"),
+    *("snr_gain_db", "snr_gain_db_low", "snr_gain_db_high", "paired"),
     *(name.format(*pair) for pair in UNITS.items() for name in _OF_ERRORS),
     *(name + end for name in ("goodput", "feasible", "iterations") for end in _ENDS),
     *("fallback_rate", "power", *(name + end for name in (*MEANS, *OF_AMPLIFIER) for end in _ENDS)),
     *("finished", "outcome"),
 )
-_TAIL = 0.025
+TAIL = 0.025
+# Trial n of a point belongs to the group n % GROUPS. The journal keeps each group's sums, so that a
+# jackknife can compare points that share their draws.
+GROUPS = 32
 
 
 @dataclass(frozen=True)
@@ -88,7 +93,7 @@ class Tally:
 
     def mean_interval(self) -> tuple[float, float]:
         """Student's. It reaches below 0 only with the mean, as that of misleading LLRs can."""
-        margin = -special.stdtrit(max(1, self.trials - 1), _TAIL) * self.standard_error
+        margin = -special.stdtrit(max(1, self.trials - 1), TAIL) * self.standard_error
         low = float(self.mean - margin)
         return low if self.mean < 0 else max(0.0, low), float(self.mean + margin)
 
@@ -96,11 +101,11 @@ class Tally:
         """Clopper-Pearson at the effective sample size, after Korn and Graubard (1998)."""
         rate, error, size = self.mean, self.standard_error, float(self.trials)
         if 0 < error < np.inf:
-            quantiles = special.ndtri(_TAIL) / special.stdtrit(self.trials - 1, _TAIL)
+            quantiles = special.ndtri(TAIL) / special.stdtrit(self.trials - 1, TAIL)
             size = min(self.units, rate * (1 - rate) / error**2) * quantiles**2
         hits, misses = rate * size, (1 - rate) * size
-        low = special.betaincinv(hits, misses + 1, _TAIL) if hits else 0.0
-        high = special.betaincinv(hits + 1, misses, 1 - _TAIL) if misses else 1.0
+        low = special.betaincinv(hits, misses + 1, TAIL) if hits else 0.0
+        high = special.betaincinv(hits + 1, misses, 1 - TAIL) if misses else 1.0
         return float(low), float(high)
 
 
@@ -125,21 +130,24 @@ def columns(tallies: dict[str, Tally], throughput: float, energy: float) -> dict
     if fallbacks := tallies.get("fallback"):
         add("feasible", *(1 - x for x in (fallbacks.mean, *fallbacks.rate_interval()[::-1])))
         pivots = tallies["iterations"]
-        margin = -special.ndtri(_TAIL) * pivots.standard_error
+        margin = -special.ndtri(TAIL) * pivots.standard_error
         add("iterations", pivots.mean, max(0.0, pivots.mean - margin), pivots.mean + margin)
         row.update(fallback_rate=fallbacks.mean, power=energy / trials)
     for name in filter(tallies.__contains__, MEANS):
         add(name, tallies[name].mean, *tallies[name].mean_interval())
     for name, (field, shown) in OF_AMPLIFIER.items():
-        if own := tallies.get(field):
-            add(name, shown(own.mean), *sorted(map(shown, own.mean_interval())))
+        if (measured := tallies.get(field)) and measured.units:
+            add(name, shown(measured.mean), *sorted(map(shown, measured.mean_interval())))
+        elif measured:  # Nothing was ever sent, which must not pass for a clean signal.
+            add(name, *3 * [shown(math.inf)])
     return row
 
 
 def chosen_metric(results: pd.DataFrame, metric: str | None) -> str:
     """The metric if the results have it. By default it is the study's."""
     available = [name for name in METRICS if f"{name}_low" in results]
-    usual = [name for name in (results.attrs.get("metric"), *available) if name in available]
+    preferred = (results.attrs.get("metric"), "snr_gain_db", *available)
+    usual = [name for name in preferred if name in available]
     return checks.one_of("metric", metric or next(iter(usual), "ber"), available)
 
 

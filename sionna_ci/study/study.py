@@ -51,7 +51,9 @@ class Study:
         self.batch_size = optional("batch_size", batch_size)
         self.reference_trials = optional("reference_trials", reference_trials)
         self.metric = checks.one_of(
-            "metric", metric, [name for name in METRICS if name not in ("snr_db", *OF_AMPLIFIER)]
+            "metric",
+            metric,
+            [name for name in METRICS if not name.startswith(("snr", *OF_AMPLIFIER))],
         )
         if metric == "rate" and errors is not None:
             raise ValueError("A rate study counts no errors, so it cannot stop at any.")

@@ -64,7 +64,7 @@ def test_stops_on_errors_or_budget(unbroken):
     noisy, quiet = unbroken.query("snr_db == 5"), unbroken.query("snr_db == 25")
     assert noisy.block_errors.between(120, 159).all() and (noisy.trials < 200).all()
     assert (quiet.trials == 290).all() and (quiet.bits == 290 * 8).all()
-    assert unbroken.attrs["format_version"] == 3 and "tensorflow" in unbroken.attrs["versions"]
+    assert unbroken.attrs["format_version"] == 4 and "tensorflow" in unbroken.attrs["versions"]
 
 
 def test_precoders_share_their_draws_and_seeds_differ(tmp_path):

@@ -5,22 +5,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..statistics import OF_AMPLIFIER
+from ..statistics import GROUPS
 
 _PADDING = -1
 
 
+def _totals(values: NDArray) -> NDArray:
+    kind = np.float64 if values.dtype.kind == "f" else np.int64
+    return values.sum(tuple(range(1, values.ndim)), kind)
+
+
+def _grouped(values: NDArray, first: int) -> list:
+    """The sum in each group, of values [trials, ...] that begin with the trial ``first``."""
+    totals = _totals(values)
+    sums = np.bincount((first + np.arange(len(totals))) % GROUPS, totals, GROUPS)
+    return [float(f"{each:.8g}") if totals.dtype.kind == "f" else int(each) for each in sums]
+
+
 def summed(values: NDArray, units: int | None = None) -> list:
     """The sums of values [trials, ...] that stand for ``units`` in all, by default one each."""
-    exact = values.dtype.kind != "f"
-    totals = values.reshape(len(values), -1).sum(1, np.int64 if exact else np.float64)
+    totals = _totals(values)
     units = values.size if units is None else units
     return [len(values), units, totals.sum().item(), (totals @ totals).item()]
 
 
-def rates(values: NDArray, served: list[bool], per_user: bool) -> dict[str, Any]:
+def rates(values: NDArray, first: int, served: list[bool], per_user: bool) -> dict[str, Any]:
     """The parts of a record, from rates [trials, K]."""
     record: dict[str, Any] = {"tallies": {"rate": summed(values, len(values))}}
+    record["groups"] = {"rate": _grouped(values, first)}
     if per_user:
         each = zip(values.T, served, strict=True)
         record["users"] = [{"tallies": {"rate": summed(own)}} if on else None for own, on in each]
@@ -29,12 +41,20 @@ def rates(values: NDArray, served: list[bool], per_user: bool) -> dict[str, Any]
 
 def waveform(amplified: Any, trials: int) -> dict[str, list]:
     """The tallies of the first trials of an ``Amplified``, under the names of its fields."""
-    fields = [field for field, _ in OF_AMPLIFIER.values()]
-    return {field: summed(getattr(amplified, field).numpy()[:trials]) for field in fields}
+    fields = ("power", "papr", "leakage", "distortion")
+    power, papr, leakage, distortion = (getattr(amplified, n).numpy()[:trials] for n in fields)
+    # An empty slot, symbol or antenna has none of these measures, rather than perfect ones.
+    sent = power != 0
+    return {
+        "papr": summed(papr[sent], int(np.count_nonzero(papr[sent]))),
+        "leakage": summed(leakage[sent]),
+        "distortion": summed(distortion[sent]),
+        "power": summed(power),
+    }
 
 
 def errors(
-    result: Any, trials: int, symbol_bits: tuple[int, ...] | None, per_user: bool
+    result: Any, trials: int, symbol_bits: tuple[int, ...] | None, per_user: bool, first: int = 0
 ) -> dict[str, Any]:
     """The parts of a record, from the first trials of a ``LinkResult``.
 
@@ -50,14 +70,16 @@ def errors(
         flags[user] = {"ber": own, "bler": own.any(-1, keepdims=True)}
         if symbol_bits:
             flags[user]["ser"] = own.reshape(trials, -1, symbol_bits[user]).any(-1)
-    tallies = {
-        name: summed(np.concatenate([own[name] for own in flags.values()], 1))
+    of_all = {
+        name: np.concatenate([each[name] for each in flags.values()], 1)
         for name in next(iter(flags.values()))
     }
+    tallies = {name: summed(values) for name, values in of_all.items()}
     tallies.update(fallback=summed(status != 0), iterations=summed(iterations))
     if len(set(lengths[lengths > 0])) > 1:  # Then a long block costs more goodput than a short one.
         tallies["lost"] = summed(wrong.any(-1) * lengths, trials * int(lengths.sum()))
     record: dict[str, Any] = {"tallies": tallies, "throughput": throughput}
+    record["groups"] = {name: _grouped(values, first) for name, values in of_all.items()}
     record["energy"] = float(power.sum(dtype=float))
     if per_user:
         record["users"] = [None] * len(lengths)

@@ -152,7 +152,8 @@ def _steps(session: Session, search: Search, start: Point) -> list[tuple[Point, 
 def _session(study: Study, out: Path, progress: bool, *how: Any, **more: Any) -> Iterator[Session]:
     sionna = sys.modules.get("sionna.phy")
     asked = {name: value for name, value in vars(study).items() if name not in ("points", "metric")}
-    asked |= {"precision": sionna.config.precision if sionna else "single", **more}
+    asked |= {"precision": sionna.config.precision if sionna else "single"}
+    asked |= {"framework": "tensorflow", **more}
     with contextlib.ExitStack() as stack:
         records = executor(stack, *how)
         stack.enter_context(locked(out))

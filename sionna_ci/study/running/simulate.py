@@ -172,13 +172,14 @@ def _sent(job: Job, account: Account, draw: Any, own: UserObject | None, compile
         send = _under_xla(send, link.regularization)
     result = send(draw, snr_db)
     link.check()
+    first = job.batch * account.budget.batch_size
     per_user = "users" in account.first if account.first else job.per_user
     if rates:
         values, amplified = result
-        record = counting.rates(values.numpy()[:trials], served(point), per_user)
+        record = counting.rates(values.numpy()[:trials], first, served(point), per_user)
     else:
         bits, amplified = None if is_coded(point) else link.user_bits_per_symbol, result.amplified
-        record = counting.errors(result, trials, bits, per_user)
+        record = counting.errors(result, trials, bits, per_user, first)
     if amplified is not None:
         record["tallies"] |= counting.waveform(amplified, trials)
     return record

@@ -26,6 +26,7 @@ _ROWS: list[tuple[str, Callable[[Point], object]]] = [
     ("the LDPC base graph or rate matching", bits_changed),
     ("the reading of path gains and delays", lambda p: p.get("paths_misread")),
     ("the limited-hardware solver for PSK", lambda p: _limited_psk(p)),
+    ("the measures of an amplifier's signal", lambda p: "amplifier" in p),
 ]
 REVISION = len(_ROWS)
 

@@ -12,8 +12,9 @@ from ... import __version__
 from .. import batches
 from ..points import Point, is_coded, key, link_of, trials_of
 
-NAME, FORMAT_VERSION = "study.json", 3
+NAME, FORMAT_VERSION = "study.json", 4
 Description = dict[str, Any]
+_PACKAGES = ("sionna", "sionna-no-rt", "tensorflow", "keras", "torch", "numpy", "scipy", "clarabel")
 
 
 class Budget(NamedTuple):
@@ -32,7 +33,7 @@ class Budget(NamedTuple):
 def versions() -> dict[str, str]:
     """Of Python and of those packages that a result depends on."""
     found = {"python": platform.python_version(), "sionna-ci": __version__}
-    for package in ("sionna", "sionna-no-rt", "tensorflow", "keras", "numpy", "scipy", "clarabel"):
+    for package in _PACKAGES:
         with contextlib.suppress(metadata.PackageNotFoundError):
             found[package] = metadata.version(package)
     return found
@@ -51,6 +52,9 @@ def stored(folder: Path) -> Description:
         version = int(description["format_version"])
         if version <= FORMAT_VERSION:
             budgets(description)
+            description["study"].setdefault(
+                "framework", "tensorflow"
+            )  # Formats 1 to 3 had no other.
             return description
     except FileNotFoundError:
         raise ValueError(f"{folder} is not a result folder: it has no {NAME}.") from None

@@ -100,6 +100,9 @@ class Folder:
     def _check_fit(self, held: dict[str, Any]) -> None:
         if (kind := description.kind(held)) != (other := description.kind(self.asked)):
             raise ValueError(f"{self.path} holds {kind}, not {other}. Choose another folder.")
+        if (framework := held["framework"]) != self.asked["framework"]:
+            hint = f"Each has its own random numbers, so it can go on only with {framework}. "
+            raise self.other_settings("framework", hint)
         for name in ("seed", "batch_size", "precision"):  # Formats 1 and 2 lack the last.
             if held.get(name, self.asked[name]) != self.asked[name]:
                 raise self.other_settings(name)
@@ -128,8 +131,8 @@ class Folder:
                 self._length += len(line)
 
     def describe(self, extended: list[Account] | None) -> None:
-        """Store what was asked, and any new accounts. Only those change an earlier format."""
-        if extended or self.description["format_version"] == description.FORMAT_VERSION:
+        """Store what was asked, and any new accounts. Only those change formats 1 and 2."""
+        if extended or self.description["format_version"] >= 3:
             self.accounts = extended or self.accounts
             study = {**self.asked, "channel_files": self.files, "outputs": self.outputs}
             self.description = {
@@ -203,5 +206,5 @@ def load(folder: str | os.PathLike, *, per_user: bool = False) -> pd.DataFrame:
         raise ValueError(f"{path} has no results for each user. It has those if its users differ.")
     else:
         raise ValueError(f"{path} has no results yet. Run its study again to resume.")
-    results.attrs = held.description
+    results.attrs = {**held.description, "folder": str(path.absolute())}
     return results

@@ -4,6 +4,8 @@ import itertools
 import math
 from typing import Any
 
+import numpy as np
+
 from ..points import Point
 from ..statistics import Tally, columns
 from . import corrections
@@ -11,7 +13,8 @@ from .description import Budget
 
 # One batch of one point, as the journal stores it: point, batch, tallies, throughput and energy (a
 # rate study has neither). Format 2 adds the revision of `corrections`, and may have the tallies and
-# throughput of each of the users, with None for one who is not served.
+# throughput of each of the users, with None for one who is not served. Format 4 adds the sums of
+# the error counts or the rate in each of the groups of trials.
 Record = dict[str, Any]
 
 
@@ -22,7 +25,12 @@ def _sum(total: Record, record: Record) -> Record:
     pairs = itertools.zip_longest(total.get("users", ()), record.get("users", ()))
     users = [own and _sum(before or {}, own) for before, own in pairs]
     energy = total.get("energy", 0.0) + record.get("energy", 0.0)
-    return {**record, "tallies": tallies, "users": users, "energy": energy}
+    groups = record.get("groups", {})
+    if total.get("tallies"):  # One batch of an earlier format leaves a point without groups.
+        groups = {
+            name: np.add(sums, groups[name]) for name, sums in total["groups"].items() if groups
+        }
+    return {**record, "tallies": tallies, "users": users, "energy": energy, "groups": groups}
 
 
 class Account:
@@ -66,7 +74,7 @@ class Account:
 
     def _has(self, batch: int) -> bool:
         tallies = self._waiting.get(batch, {}).get("tallies", {})
-        return any(sums[0] == self.trials_in(batch) for sums in tallies.values())
+        return bool(tallies.get("ber", tallies.get("rate", [0]))[0] == self.trials_in(batch))
 
     def add(self, record: Record) -> None:
         if self.improved and record.get("revision", 0) > self.revision:
@@ -82,11 +90,16 @@ class Account:
             self._total = _sum(self._total, self._waiting.pop(self.counted))
             self.counted += 1
 
+    @property
+    def total(self) -> Record:
+        """The sums that are shown, in the form of a record."""
+        if self.counted in self._waiting and not self.finished:
+            return _sum(self._total, self._waiting[self.counted])
+        return self._total
+
     def rows(self, per_user: bool = False) -> list[dict[str, Any]]:
         """The measured columns of the point, if it has any, or of each of its users."""
-        total = self._total
-        if self.counted in self._waiting and not self.finished:
-            total = _sum(total, self._waiting[self.counted])
+        total = self.total
         parts = [({"user": n}, own) for n, own in enumerate(total.get("users", ())) if own]
         return [
             {**user, **columns(own["tallies"], own.get("throughput", 0.0), own["energy"])}

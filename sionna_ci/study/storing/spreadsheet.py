@@ -86,7 +86,11 @@ def _value(name: str, cell: str, mark: str) -> Any:
     if row.per_user and re.fullmatch(r"\d+(\+\d+)+", text):
         return text
     try:
-        if name == "finished" or row.kind is bool or (is_setting(name) and text.lower() in _BOOLS):
+        if (
+            name in ("finished", "paired")
+            or row.kind is bool
+            or (is_setting(name) and text.lower() in _BOOLS)
+        ):
             return cells.flag(text)
         return cells.number(text, mark)
     except ValueError as error:
