@@ -97,7 +97,9 @@ def _plot(options: dict[str, Any]) -> None:
     best, least = options["best_of"], options["min_aclr_db"]
     if least is not None and not best:
         raise ValueError("--min-aclr-db needs --best-of.")
-    demands = {} if least is None else {"min_aclr_db": checks.number("--min-aclr-db", least)}
+    demands: dict[str, Any] = {}
+    if least is not None:
+        demands["min_aclr_db"] = checks.number("--min-aclr-db", least)
     select: dict[str, list[str]] = {}
     for name, values in options["select"] or []:
         select.setdefault(name, []).extend(_texts(values))

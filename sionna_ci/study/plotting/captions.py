@@ -3,37 +3,15 @@
 import contextlib
 import re
 from collections.abc import Mapping
-from pathlib import PurePath
 from typing import Any
 
 import pandas as pd
 from matplotlib.mathtext import MathTextParser
 
 from ... import names
+from ...settings import SETTINGS, setting
 from ..statistics import METRICS
 
-_WORDS = {
-    "snr_db": ("SNR", "dB", ""),
-    "users": ("Number of users K", "", "K = {}"),
-    "antennas": ("Number of antennas $N_t$", "", "$N_t$ = {}"),
-    "mcs_index": ("MCS index", "", "MCS {}"),
-    "coderate": ("Code rate", "", "rate {}"),
-    "path_loss_db": ("Path loss", "dB", ""),
-    "csi": ("CSI", "", "{} CSI"),
-    "csi_error_db": ("CSI error", "dB", ""),
-    "csi_delay": ("CSI delay", "s", ""),
-    "target": ("Target", "", "at {}"),
-    "num_ofdm_symbols": ("OFDM symbols", "", "{} OFDM symbols"),
-    "amplifier": ("Amplifier", "", "{} amplifier"),
-    "receiver": ("Receiver", "", "{} receiver"),
-    "cfr": ("CFR", "", "CFR: {}"),
-    "back_off_db": ("Back-off", "dB", ""),
-    "cfr_headroom_db": ("CFR headroom", "dB", "headroom {}"),
-    **{
-        name: (name.capitalize().replace("_", " "), "", "{}")
-        for name in ("precoder", "label", "chain", "channel", "channel_file", "modulation")
-    },
-}
 _VALUES = {
     "precoder": names.TITLES,
     "chain": {name: row.title[0].upper() + row.title[1:] for name, row in names.CHAINS.items()},
@@ -41,6 +19,9 @@ _VALUES = {
     | {"umi": "UMi", "uma": "UMa", "rma": "RMa", "rayleigh": "Rayleigh"},
     "amplifier": {"rapp": "Rapp"},
 }
+# What to replace, so that both symbols look alike. Italics cost a second font, which takes a
+# seventh of the time of a small plot.
+ITALIC, UPRIGHT = ("K", "$K$"), ("$N_t$", r"$\mathdefault{N_t}$")
 _PREFIXES = {9: "G", 6: "M", 3: "k", 0: "", -3: "m", -6: "µ", -9: "n"}
 
 
@@ -65,7 +46,8 @@ def drawable(text: str) -> str:
 
 def letters(text: str) -> int:
     """About how many letters wide a drawable text is."""
-    return max(map(len, re.sub(r"\\[a-zA-Z]+", "x", re.sub(r"[$_^{}]", "", text)).split("\n")))
+    plain = re.sub(r"[$_^{}]|\\math[a-z]+", "", text)
+    return max(len(re.sub(r"\\[a-zA-Z]+", "x", line)) for line in plain.split("\n"))
 
 
 def wrapped(phrases: list[str], most: float) -> str:
@@ -84,21 +66,18 @@ def metric(name: str, results: pd.DataFrame) -> str:
     return METRICS[name].replace("Sum rate", "Rate") if "user" in results else METRICS[name]
 
 
+def has_winner(rows: pd.DataFrame, metric: str) -> pd.Series:
+    """Where nothing gets through, or no SNR is enough, no choice is the best."""
+    return rows[metric] < float("inf") if metric == "snr_db" else rows[metric] > 0
+
+
 def unit(name: str, size: float) -> tuple[str, float]:
     """The unit in which a setting of this size is shown, such as ns, and what 1 of it is."""
-    base = _described(name)[1]
+    base = setting(name).unit
     if base not in ("s", "Hz") or not size:
         return base, 1
     power = next((power for power in _PREFIXES if abs(size) >= float(f"1e{power}")), -9)
     return _PREFIXES[power] + base, 10.0**power
-
-
-def _described(name: str) -> tuple[str, str, str]:
-    """A setting's words, unit and phrase. One of the user's goes by its name."""
-    if name in _WORDS:
-        return _WORDS[name]
-    words = name.removesuffix("_db").replace("_", " ")
-    return words, "dB" if name.endswith("_db") else "", f"{words} = {{}}"
 
 
 def _in_sentence(words: str) -> str:
@@ -110,16 +89,29 @@ class Captions:
 
     Args:
         labels: the user's words for a setting, or for a value such as a precoder's name.
+        symbols: how to set K and Nt, as ``ITALIC`` or ``UPRIGHT``.
     """
 
-    def __init__(self, labels: Mapping[str, str] | None = None) -> None:
-        self._labels = dict(labels or {})
-        if not all(isinstance(text, str) for pair in self._labels.items() for text in pair):
+    def __init__(
+        self, labels: Mapping[str, str] | None = None, symbols: tuple[str, str] = ("", "")
+    ) -> None:
+        self._labels, self._symbols = {} if labels is None else labels, symbols
+        if not isinstance(self._labels, Mapping) or not all(
+            isinstance(text, str) for pair in self._labels.items() for text in pair
+        ):
             raise TypeError(f"labels must map names to texts, as in {{'ci': 'Ours'}}: {labels}")
+
+    def _renamed(self, stored: str, usual: str) -> str:
+        """A label may be given for a name as it is stored, or as it is usually shown."""
+        return self._labels.get(stored, self._labels.get(usual, usual))
+
+    def _typeset(self, name: str, words: str) -> str:
+        return words.replace(*self._symbols) if name in SETTINGS else drawable(words)
 
     def axis(self, name: str, unit: str = "") -> str:
         """Such as "CSI error (dB)"."""
-        words = drawable(self._labels.get(name, _described(name)[0]))
+        words = self._renamed(name, usual := setting(name).words)
+        words = self._typeset(name, words) if words == usual else drawable(words)
         return f"{words} ({unit})" if unit else words
 
     def value(self, name: str, value: Any) -> str:
@@ -130,26 +122,25 @@ class Captions:
             usual = re.sub(r"\b2PSK", "BPSK", re.sub(r"\b4QAM", "QPSK", text.upper()))
         elif name == "target":
             usual = text.upper().replace("=", " ")
-        elif name == "channel_file":
-            usual = PurePath(text).name
         elif pd.api.types.is_bool(value):
             usual = "on" if value else "off"
         elif pd.api.types.is_number(value):
             usual = re.sub(r"^-(?=\d)", "\N{MINUS SIGN}", text)
-        return drawable(self._labels.get(text, self._labels.get(usual, usual)))
+        return drawable(self._renamed(text, usual))
 
     def phrase(self, name: str, value: Any) -> str:
         """Such as "delay spread 300 ns"."""
-        words, suffix, phrase = _described(name)
+        row = setting(name)
+        words, suffix = row.words, row.unit
         if setting_text(value) == "[]":
             return f"no {_in_sentence(words)}"
         if pd.api.types.is_number(value):
             suffix, size = unit(name, value)
             value = value if size == 1 else float(f"{value / size:.15g}")
         text = f"{self.value(name, value)} {suffix}" if suffix else self.value(name, value)
-        if name in self._labels:
+        if name in self._labels or words in self._labels:
             return f"{self.axis(name)} = {text}"
-        return (phrase or f"{_in_sentence(words)} {{}}").replace("{}", text)
+        return self._typeset(name, row.phrase or f"{_in_sentence(words)} {{}}").replace("{}", text)
 
     def phrases(self, settings: Mapping[str, Any]) -> list[str]:
         """Of those settings that have a value."""

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 from matplotlib.axes import Axes
 
+from .captions import has_winner, letters
 from .layout import PLACE, Curve, Layout
 
 # In inches: the least and most width that a strip asks for, and a letter and a line of it.
@@ -29,7 +30,7 @@ class ChoiceStrip:
         self._edges = np.r_[ends[0], centres[1:] - np.diff(centres) / 2, ends[1]]
         choices = layout.rows[chosen].drop_duplicates().to_dict("records")
         words = [layout.words.choice(row, chosen) or [""] for row in choices]
-        longest = max(len(word) for each in words for word in each)
+        longest = max(letters(word) for each in words for word in each)
         cells = (ends[1] - ends[0]) / np.diff(self._edges).min()
         # The words stand one below the other if there is room, and else they are turned.
         self._room = _LETTER * (longest + 1)
@@ -39,7 +40,7 @@ class ChoiceStrip:
         if self._turned:
             if width is None or cells * _LINE * lines > width:
                 self._between, lines = " ", 1
-                longest = max(len(" ".join(each)) for each in words)
+                longest = max(letters(" ".join(each)) for each in words)
             self._room, self.row_height = _LINE * lines, _LETTER * (longest + 2)
         self.width = width or float(np.clip(1.05 * cells * self._room, _NARROW, _WIDE))
 
@@ -52,8 +53,7 @@ class ChoiceStrip:
         for level, (rows, style) in enumerate(curves):
             words = {
                 row[PLACE]: self._layout.words.choice(row, self._chosen)
-                for row in rows.to_dict("records")
-                if row[metric] > 0  # Where nothing gets through, no load is the best.
+                for row in rows[has_winner(rows, metric)].to_dict("records")
             }
             # A curve without a place on the axis has one choice for all of it.
             throughout = next(iter(words.values()), None) if rows[PLACE].isna().all() else None
@@ -72,7 +72,7 @@ class ChoiceStrip:
         axes.grid(False)
 
     def _write(self, axes: Axes, x: float, level: int, words: list[str], inches: float) -> None:
-        flat = not self._turned or inches > _LETTER * (max(map(len, words)) + 1)
+        flat = not self._turned or inches > _LETTER * (max(map(letters, words)) + 1)
         text, angle = ("\n".join(words), 0) if flat else (self._between.join(words), 90)
         axes.text(
             x, level, text, ha="center", va="center", size=_FONT, rotation=angle, clip_on=True

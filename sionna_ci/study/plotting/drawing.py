@@ -11,18 +11,20 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.markers import CARETDOWN, CARETUP
 from matplotlib.ticker import MaxNLocator
 
 from ..statistics import ERROR_RATES
 from . import captions
 from .layout import PLACE, Curve, Layout
+from .styles import Style
 
 _BOUND, _FLOOR, _INFINITE = "no errors: upper bound", "error floor", "infinite"
 _LOG_DET = "log-det rate, for scale"
 _NOTES = (_BOUND, _FLOOR, _INFINITE, _LOG_DET)
-_CURVE = {"markersize": 5, "markeredgewidth": 1, "fillstyle": "none", "linewidth": 1.2}
+_CURVE: Style = {"markersize": 5, "markeredgewidth": 1, "fillstyle": "none", "linewidth": 1.2}
 # Arrows: the points between neighbours, and the share of a panel's height that a floor's takes.
-_ARROW_GAP, _FLOOR_HEIGHT = 8, 0.12
+_ARROW_GAP, _FLOOR_HEIGHT = 8, 0.14
 
 
 class Sizes(NamedTuple):
@@ -71,7 +73,7 @@ def save(figure: Figure, path: str | os.PathLike, dpi: int = 150) -> None:
         figure.set_dpi(usual_dpi)
 
 
-def _scaled(style: dict[str, Any], sizes: Sizes) -> dict[str, Any]:
+def _scaled(style: Style, sizes: Sizes) -> Style:
     style = _CURVE | style
     widths = ("linewidth", "markersize", "markeredgewidth")
     return style | {name: sizes.lines * style[name] for name in widths}
@@ -80,7 +82,8 @@ def _scaled(style: dict[str, Any], sizes: Sizes) -> dict[str, Any]:
 def draw(axes: Axes, curves: list[Curve], metric: str, sizes: Sizes) -> dict[str, Line2D]:
     """A panel's curves with their intervals and arrows. Gives the entries for the legend."""
     entries: dict[str, Line2D] = {}
-    arrows: dict[float, list[tuple[float, dict[str, Any]]]] = {}
+    arrows: dict[float, list[tuple[float, Style]]] = {}
+    places = np.unique([x for curve in curves for x in curve.rows[PLACE].dropna()] or [0.0])
     for rows, style in curves:
         style = _scaled(style, sizes)
         rows = rows.dropna(subset=[metric])
@@ -102,50 +105,51 @@ def draw(axes: Axes, curves: list[Curve], metric: str, sizes: Sizes) -> dict[str
             axes.vlines(x[known], low[known], high[known], style["color"], linewidth=0.7)
         entries[style["label"]] = line
         for place, value in zip(x[~known], y[~known], strict=True):
-            arrows.setdefault(-math.inf if np.isnan(place) else place, []).append((value, style))
-    places = np.unique([place for curve in curves for place in curve.rows[PLACE].dropna()])
+            arrows.setdefault(places[0] if np.isnan(place) else place, []).append((value, style))
     return entries | _draw_arrows(axes, arrows, places, metric, sizes)
 
 
 def _draw_arrows(
     axes: Axes, arrows: dict[float, list], places: np.ndarray, metric: str, sizes: Sizes
 ) -> dict[str, Line2D]:
-    """Those at one place stand side by side, and each begins at the marker of its curve."""
+    """Those at one place stand side by side, and each has the marker and dash of its curve."""
     if not arrows:
         return {}
-    places = places if len(places) else np.zeros(1)
     gaps = np.diff(places) if len(places) > 1 else np.ones(1)
-    if -math.inf in arrows:
-        # Those of curves without a place stand before the first.
-        arrows[places[0] - gaps.min()] = arrows.pop(-math.inf)
     wanted = _ARROW_GAP * sizes.lines * gaps.sum() / (50 * sizes.panel)
     step = min(wanted, 0.9 * gaps.min() / max(map(len, arrows.values())))
     if len(places) == 1:
         axes.update_datalim([(places[0] - 0.5, 1), (places[0] + 0.5, 1)], updatey=False)
-    entries, edge = {}, axes.get_xaxis_transform()
+    entries = {}
     for place, group in arrows.items():
         for number, (value, style) in enumerate(group):
-            x = place + step * (number - (len(group) - 1) / 2)
-            thin = {"color": style["color"], "linewidth": 0.7, "markersize": 5 * sizes.lines}
-            tail = {**style, **thin, "linestyle": "-", "markersize": style["markersize"]}
-            tail |= {"markevery": [0], "label": "", "gid": "arrow"}
-            if np.isfinite(value):
-                # It spans all of its interval, which reaches down to 0.
-                name, end, head = _BOUND, 0, mpl.markers.CARETDOWN
-                axes.add_artist(Line2D([x, x], [value, 1e-30], **tail))
-                axes.update_datalim([(x, value), (x, value / 10)])
-            else:
-                name = _FLOOR if metric == "snr_db" and value > 0 else _INFINITE
-                end, head = (1, mpl.markers.CARETUP) if value > 0 else (0, mpl.markers.CARETDOWN)
-                start = abs(end - _FLOOR_HEIGHT)
-                axes.add_artist(Line2D([x, x], [start, end], transform=edge, **tail))
-                axes.update_datalim([(x, 1)], updatey=False)
-                axes.set_ymargin(2 * _FLOOR_HEIGHT)
-            axes.add_artist(Line2D([x], [end], marker=head, transform=edge, **thin))
-            sign = r"$\uparrow$" if end else r"$\downarrow$"
+            _draw_arrow(axes, place + step * (number - (len(group) - 1) / 2), value, style, sizes)
+            name = _BOUND if np.isfinite(value) else _FLOOR if metric == "snr_db" else _INFINITE
+            sign = r"$\uparrow$" if value == np.inf else r"$\downarrow$"
             entries[name] = Line2D([], [], color="k", linestyle="", marker=sign, mew=0, ms=8)
     axes.autoscale()
     return entries
+
+
+def _draw_arrow(axes: Axes, x: float, value: float, style: Style, sizes: Sizes) -> None:
+    """From a bound down to the axis, or a short one to the edge if the value is infinite."""
+    edge, end = axes.get_xaxis_transform(), int(value == np.inf)
+    thin: Style = {"color": style["color"], "linewidth": 0.7, "markersize": 6 * sizes.lines}
+    dash: Any = "-" if style["linestyle"] == "none" else style["linestyle"]
+    if np.isfinite(value):
+        # It spans all of its interval, which reaches down to 0.
+        shaft = Line2D([x, x], [value, 1e-30], marker="_", linestyle=dash, gid="bound", **thin)
+        axes.update_datalim([(x, value), (x, value / 10)])
+    else:
+        shaft = Line2D([x, x], [abs(end - _FLOOR_HEIGHT), end], transform=edge, ls=dash, **thin)
+        axes.update_datalim([(x, 1)], updatey=False)
+        axes.set_ymargin(2 * _FLOOR_HEIGHT)
+    axes.add_artist(shaft)
+    head: Any = CARETUP if end else CARETDOWN
+    axes.add_artist(Line2D([x], [end], marker=head, transform=edge, **thin))
+    # The curve's marker stands by the head, so that it is not taken for a measurement.
+    marker: Style = style | {"label": "", "gid": "arrow", "transform": edge}
+    axes.add_artist(Line2D([x], [abs(end - _FLOOR_HEIGHT / 2)], **marker))
 
 
 def draw_log_det(axes: Axes, panel: pd.DataFrame) -> dict[str, Line2D]:
@@ -166,6 +170,7 @@ def dress(axes: Axes, layout: Layout, sizes: Sizes) -> None:
         slanted: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
         tight = needed > sizes.letters(0.7 * sizes.panel)
         axes.set_xticks(range(len(layout.ticks)), layout.ticks, **(slanted if tight else {}))
+        axes.set_xlim(-0.5, len(layout.ticks) - 0.5)
     elif (layout.rows[PLACE].dropna() % 1 == 0).all():
         axes.xaxis.set_major_locator(
             MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
@@ -191,7 +196,8 @@ def add_legend(
         look |= {"ncols": math.ceil(len(labels) / rows), "frameon": False, "columnspacing": 1.2}
         box = figure.legend(handles, blanks, loc="outside lower center", borderpad=0.1, **look)
     else:
-        box = figure.axes[0].legend(handles, blanks, loc=place, fancybox=False, **look)
+        look |= {"loc": place, "fancybox": False}
+        box = figure.axes[0].legend(handles, blanks, **look)
     # Set afterwards, since Matplotlib may leave out a label that starts with an underscore.
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)

@@ -1,6 +1,7 @@
 """Which rows are shown, which of them make a curve, and which curves make a panel."""
 
 import contextlib
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ... import checks, names
+from ...settings import PRECODER_PREFIX
 from ..statistics import setting_columns
 from . import captions, styles
 from .captions import Captions, setting_text
@@ -62,6 +64,10 @@ def _lacking(rows: pd.DataFrame, name: str) -> pd.Series:
     return ~rows["precoder"].isin(rows["precoder"][rows[name].notna()])
 
 
+def _is_keyword(name: str) -> bool:
+    return str(name).startswith(PRECODER_PREFIX)
+
+
 def _with_channel(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows with the channel that their link takes if none is given."""
     if "chain" not in rows:
@@ -73,6 +79,15 @@ def _with_channel(rows: pd.DataFrame) -> pd.DataFrame:
     if "channel" in rows:
         channel = channel.where(rows["channel"].isna(), rows["channel"])
     return rows.assign(channel=channel)
+
+
+def _with_file_names(rows: pd.DataFrame) -> pd.DataFrame:
+    """Without the channel files' folders, unless those are needed to tell them apart."""
+    if "channel_file" not in rows:
+        return rows
+    short = rows["channel_file"].map(os.path.basename, na_action="ignore")
+    unique = short.nunique() == rows["channel_file"].nunique()
+    return rows.assign(channel_file=short) if unique else rows
 
 
 def _varies(rows: pd.DataFrame, name: str, within: Sequence[str] = ()) -> bool:
@@ -113,7 +128,7 @@ class Layout:
         ignored: Sequence[str] = (),
         words: Captions | None = None,
     ) -> None:
-        rows = _with_channel(results).reset_index(drop=True)
+        rows = _with_file_names(_with_channel(results)).reset_index(drop=True)
         settings = [name for name in setting_columns(rows) if name not in ignored]
         curves, panels = _listed("curves", curves, settings), _listed("panels", panels, settings)
         if twice := [name for name in settings if [x, *curves, *panels].count(name) > 1]:
@@ -127,9 +142,9 @@ class Layout:
         self.words = words or Captions()
         self.rows = rows = self._placed(rows)
 
-        # A setting that only some precoders have is theirs, so it gets curves as they do.
+        # A precoder's keyword gets curves as the precoder does, and so does all that some lack.
         free = [name for name in free if name != x]
-        curves += [name for name in free if _lacking(rows, name).any()]
+        curves += [name for name in free if _is_keyword(name) or _lacking(rows, name).any()]
         keys = [name for name in _CURVES if name in varied and name not in panels + curves] + curves
         if not keys and "precoder" not in panels:
             keys = ["precoder"]
@@ -154,6 +169,8 @@ class Layout:
 
     def _placed(self, rows: pd.DataFrame) -> pd.DataFrame:
         values = rows[self.x]
+        if values.isna().all():
+            raise ValueError(f"No row to plot has a value of {self.x}. Choose another x.")
         self.ticks: list[str] = []
         self.unit, size = captions.unit(self.x, 0)
         if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
@@ -184,7 +201,8 @@ class Layout:
         curves = []
         for _, rows in panel.groupby(self._keys, dropna=False, sort=False):
             first = rows.iloc[0].to_dict()
-            label = self._label(first, self._named) or ("no label" if self._named else "")
+            unset = "no label" if "label" in self._named else "default" if self._named else ""
+            label = self._label(first, self._named) or unset
             style = {**self._styles[self._identity(first)], "label": label}
             curves.append(Curve(rows.sort_values(PLACE), style))
         return curves
@@ -201,8 +219,8 @@ class Layout:
     def short_legend(self) -> list[styles.Style]:
         """Markers for the precoders and dashes for the rest, if that says all in fewer entries."""
         others = [name for name in self._named if name != "precoder"]
-        markers, dashes = set(), {}
-        entries = []
+        markers, entries = set(), []
+        dashes: dict[str, Any] = {}
         for row in self._firsts:
             style = self._styles[self._identity(row)]
             precoder, rest = self._label(row, ["precoder"]), self._label(row, others)
@@ -211,7 +229,7 @@ class Layout:
             if (look := (precoder, style["color"], style["marker"])) not in markers:
                 markers.add(look)
                 entries.append({**style, "linestyle": "none", "label": precoder})
-        if len(entries) + len(dashes) >= self.count:
+        if len(entries) + len(dashes) >= self.count or len(set(dashes.values())) < len(dashes):
             return []
         return entries + [{"color": "k", "linestyle": v, "label": k} for k, v in dashes.items()]
 

@@ -6,9 +6,12 @@ from collections.abc import Mapping, Sequence
 from string import ascii_lowercase
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 
 from ... import checks
 from .. import limits
@@ -18,12 +21,13 @@ from . import captions, drawing
 from .captions import Captions, drawable
 from .choice_strip import ChoiceStrip
 from .drawing import Sizes
-from .drawing import file_stem as file_stem
 from .layout import Layout, selected
 
 Limits = tuple[float | None, float | None]
 # In inches, as in the IEEE's journals.
 _COLUMNS = {"single": 3.5, "double": 7.16}
+# Figures with one row of panels are equally high, so that they can stand side by side.
+_SCREEN_HEIGHT = 4.5
 # More panels of rates than this are not compared by eye.
 _READABLE_PANELS = 9
 
@@ -83,7 +87,8 @@ def plot(
     if rows.empty:
         raise ValueError("There are no results to plot.")
     metric, chosen = chosen_metric(results, metric), results.attrs.get("best_of")
-    layout = Layout(rows, x, curves, panels, chosen or (), Captions(labels))
+    words = Captions(labels, captions.UPRIGHT if width is None else captions.ITALIC)
+    layout = Layout(rows, x, curves, panels, chosen or (), words)
     if len(layout.panels) > limits.PANELS or layout.count > limits.CURVES:
         raise Crowded(
             f"These results need {len(layout.panels)} panels and {layout.count} curves, and a "
@@ -92,6 +97,8 @@ def plot(
         )
     checks.one_of("legend", legend, ["below", "none", *Legend.codes])
     xlim, ylim = _limits("xlim", xlim, False), _limits("ylim", ylim, metric in ERROR_RATES)
+    if height is not None:
+        checks.number("height in inches", height, 1, 50)
     has_log_det = "log_det" in rows and metric in ("rate", "goodput")
     if checks.flag("log_det", log_det) and not has_log_det:
         raise ValueError("The log-det rate needs a study of rates, and the metric rate or goodput.")
@@ -107,9 +114,9 @@ def plot(
     for axes in page.panels:
         axes.set(**{name: ends for name, ends in (("xlim", xlim), ("ylim", ylim)) if ends})
     page.height += drawing.add_legend(page.figure, layout, entries, legend, page.sizes)
-    page.figure.set_figheight(
-        page.height if height is None else checks.number("height", height, 1, 50)
-    )
+    if height is None:
+        height = max(page.height, _SCREEN_HEIGHT) if width is None else page.height
+    page.figure.set_figheight(height)
     if path is not None:
         drawing.save(page.figure, path, 150 if width is None else 300)
     return page.figure
@@ -176,7 +183,9 @@ class _Page:
         grid = self.figure.add_gridspec(
             down * len(heights), self._across, height_ratios=heights * down
         )
-        self.panels, self._lowest = [], []
+        self.panels: list[Axes] = []
+        # Below each panel its strip, or else the panel itself.
+        self._lowest: list[Axes] = []
         for number in range(count):
             top, column = number // self._across * len(heights), number % self._across
             first = next(iter(self.panels), None)
@@ -188,10 +197,12 @@ class _Page:
             self._lowest.append(axes)
         if metric in ERROR_RATES:
             self.panels[0].set_yscale("log")
+        elif np.isinf(layout.rows[metric]).all():
+            self.panels[0].set_yticks([])
 
-    def draw(self, log_det: bool) -> dict[str, Any]:
+    def draw(self, log_det: bool) -> dict[str, Line2D]:
         """Draw all curves, and give the entries for the legend."""
-        entries = {}
+        entries: dict[str, Line2D] = {}
         for rows, axes, lowest in zip(self._layout.panels, self.panels, self._lowest, strict=True):
             curves = self._layout.curves(rows)
             entries |= drawing.draw(axes, curves, self._metric, self.sizes)

@@ -25,7 +25,8 @@ def table(results: pd.DataFrame, metric: str | None = None) -> str:
         text = text.mask(results["snr_db_low"] == float("inf"), "floor")
     if chosen:
         words = [", ".join(Captions().choice(row, chosen)) for row in results.to_dict("records")]
-        text = text.mask(results[metric] > 0, text + [f" ({each})" for each in words])
+        notes = [f" ({each})" if each else "" for each in words]
+        text = text.mask(captions.has_winner(results, metric), text + notes)
     settings = [n for n in setting_columns(results) if n not in ("precoder", *(chosen or ()))]
     rows = [name for name in settings if results[name].nunique(dropna=False) > 1]
     usual = "target" if metric == "snr_db" else "users" if metric == "feasible" else "snr_db"

@@ -40,8 +40,9 @@ _VARIANTS: list[Style] = [
 def _series(first: list[Style]) -> Iterator[Style]:
     """These styles, and then all colours and dashes again with other markers."""
     yield from first
+    dashed = {str(style["linestyle"]): style for style in (*_SPARE, *_unused([]))}.values()
     for marker in itertools.cycle("dp+2348H"):
-        yield from ({**style, "marker": marker} for style in (*_SPARE, *_unused([])))
+        yield from ({**style, "marker": marker} for style in dashed)
 
 
 def _unused(precoders: list[str]) -> list[Style]:
