@@ -42,14 +42,13 @@ class TimedStages(dict):
 
 
 def time_the_stages() -> None:
-    from sionna_ci.channels.multipath import GraphChannel
-    from sionna_ci.links import ofdm
-    from sionna_ci.tf import compiling
+    from sionna_ci.channels.multipath import MultipathChannel
+    from sionna_ci.tf import compiling, services
 
     compiling._STAGES = TimedStages()
     for stage, owner, name in [
-        ("channel", GraphChannel, "__call__"),
-        ("noise", ofdm, "complex_normal"),
+        ("channel", MultipathChannel, "__call__"),
+        ("noise", services, "complex_normal"),
         ("precoder", sionna_ci.OFDMPrecoder, "__call__"),
     ]:
         setattr(owner, name, timed(stage, getattr(owner, name)))

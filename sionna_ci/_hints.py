@@ -1,7 +1,11 @@
-"""For editors and type checkers alone, which cannot see the classes that the doors make."""
+"""For editors and type checkers alone, which cannot see the classes that each framework makes."""
 
 from .amplifier.amplifier import Amplifier
 from .amplifier.result import Amplified
+from .links.flat import FlatLink
+from .links.nr import NRLink
+from .links.pdsch import PDSCHLink
+from .links.result import LinkResult
 from .nr.config import PDSCHConfig
 from .nr.dmrs_config import PDSCHDMRSConfig
 from .nr.ldpc_decoder import LDPC5GDecoder

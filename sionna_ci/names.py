@@ -21,7 +21,7 @@ class Row(NamedTuple):
         return self.layer.partition(":")[2]
 
 
-# A row here puts a precoder behind every door, and names it in links, studies and commands.
+# A row here puts a precoder on every framework, and names it in links, studies and commands.
 PRECODERS = {
     "zf": Row("ZF", "precoding.linear:LinearPrecoder", ("zf",)),
     "rzf": Row("RZF", "precoding.linear:LinearPrecoder", ("rzf",)),
@@ -30,7 +30,7 @@ PRECODERS = {
     "ci-opt": Row("CI-OPT", "precoding.conic:ConicPrecoder", public=False),
     "ci-mmse": Row("CI-MMSE", "precoding.ci:CIMMSEPrecoder"),
     "thp": Row("THP", "precoding.thp:THPrecoder"),
-    "sionna-rzf": Row("Sionna RZF", ""),
+    "sionna-rzf": Row("Sionna RZF", "links.sionna_rzf:SionnaRZF", public=False),
     "ci-peak": Row("CI-Peak", "precoding.limited:PeakLimitedCIPrecoder"),
     "ci-peak-no-pushes": Row(
         "Peak, no pushes", "precoding.limited:PeakLimitedCIPrecoder", keywords=(("pushes", False),)
@@ -38,11 +38,41 @@ PRECODERS = {
     "ci-1bit": Row("CI-1bit", "precoding.limited:OneBitCIPrecoder"),
 }
 TITLES = {name: row.title for name, row in PRECODERS.items()}
-# What all three doors have.
+
+
+class Chain(NamedTuple):
+    """A kind of link in studies.
+
+    Attributes:
+        title: in plots.
+        layer: its class, as in ``Row``. That takes the precoder, K and Nt, then keywords.
+        subcarriers: on a resource grid, the keyword for the grid's width, its default, and the
+            subcarriers in one unit of it. Such a link takes an MCS and all channels.
+    """
+
+    title: str
+    layer: str
+    subcarriers: tuple[str, int, int] | None = None
+
+    @property
+    def link(self) -> str:
+        """The name of its class."""
+        return self.layer.partition(":")[2]
+
+
+# A row here puts a link on the frameworks, and names it in studies and commands.
+CHAINS = {
+    "flat": Chain("flat fading", "links.flat:FlatLink"),
+    "nr": Chain("5G-style", "links.nr:NRLink", ("fft_size", 24, 1)),
+    "pdsch": Chain("standard PDSCH", "links.pdsch:PDSCHLink", ("fft_size", 24, 1)),
+}
+# What all three frameworks have.
 ON_ARRAYS = (
-    *{row.layer: row for row in PRECODERS.values() if row.layer}.values(),
+    *{row.layer: row for name, row in PRECODERS.items() if name != "sionna-rzf"}.values(),
+    *(Row("", chain.layer) for chain in CHAINS.values() if not chain.subcarriers),
     Row("", "amplifier.amplifier:Amplifier"),
     Row("", "amplifier.result:Amplified"),
+    Row("", "links.result:LinkResult"),
     Row("", "nr.ldpc_decoder:LDPC5GDecoder"),
     Row("", "precoding.ci:NullSpaceCIPrecoder"),
     Row("", "precoding.custom:CustomPrecoder"),
@@ -56,9 +86,11 @@ ON_ARRAYS = (
     Row("", "solver.portable.qp:solve_qp"),
     Row("", "status:Status"),
 )
-# What the two doors with a Sionna have.
+# What the two frameworks with a Sionna have.
 ON_SIONNA = (
     *ON_ARRAYS,
+    *(Row("", chain.layer) for chain in CHAINS.values() if chain.subcarriers),
+    PRECODERS["sionna-rzf"],
     Row("", "nr.config:PDSCHConfig"),
     Row("", "nr.dmrs_config:PDSCHDMRSConfig"),
     Row("", "nr.receiver:PDSCHReceiver"),
@@ -67,29 +99,6 @@ ON_SIONNA = (
     Row("", "receiver.gain:GainEstimate"),
     Row("", "receiver.gain:GainEstimator"),
 )
-
-
-class Chain(NamedTuple):
-    """A kind of link in studies.
-
-    Attributes:
-        title: in plots.
-        link: its class in this package. That takes the precoder, K and Nt, then keywords.
-        subcarriers: on a resource grid, the keyword for the grid's width, its default, and the
-            subcarriers in one unit of it. Such a link takes an MCS and all channels.
-    """
-
-    title: str
-    link: str
-    subcarriers: tuple[str, int, int] | None = None
-
-
-# A row here gives a link its name in studies and on the command line.
-CHAINS = {
-    "flat": Chain("flat fading", "FlatLink"),
-    "nr": Chain("5G-style", "NRLink", ("fft_size", 24, 1)),
-    "pdsch": Chain("standard PDSCH", "PDSCHLink", ("fft_size", 24, 1)),
-}
 SYSTEM_LEVEL = ("umi", "uma", "rma")
 CHANNELS = (
     "rayleigh",

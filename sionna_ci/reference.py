@@ -5,10 +5,15 @@ This is the yardstick for the layers, so it uses NumPy alone and shares no code 
 
 from typing import Any, NamedTuple
 
-import clarabel
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg, sparse
+
+from . import requirements
+
+requirements.require("reference")
+
+import clarabel
 
 __all__ = ["ReferenceSolution", "ci_opt"]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 PINNED = Path(__file__).parent / "data/public_api.txt"
 METHODS = (
     *("call", "simulate", "ebno_to_snr", "snr_to_ebno", "check"),
-    *("rate", "draw", "run", "rates", "log_det"),
+    *("rate", "draw", "run", "rates", "precode", "log_det"),
 )
 
 

@@ -17,7 +17,7 @@ abs, sign, floor, round, sqrt = np.abs, np.sign, np.floor, np.rint, np.sqrt
 exp, log, cos, sin, atan2 = np.exp, np.log, np.cos, np.sin, np.arctan2
 real, imag, conj, isfinite = np.real, np.imag, np.conj, np.isfinite
 minimum, maximum, argmin, take = np.minimum, np.maximum, np.argmin, np.take
-concat, stack, permute = np.concatenate, np.stack, np.transpose
+concat, stack, permute, argsort = np.concatenate, np.stack, np.transpose, np.argsort
 zeros_like, ones_like, copy = np.zeros_like, np.ones_like, np.array
 
 

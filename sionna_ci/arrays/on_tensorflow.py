@@ -35,7 +35,7 @@ is_array, is_eager, stop_gradient, cond = (
     tf.stop_gradient,
     tf.cond,
 )
-fft, ifft = tf.signal.fft, tf.signal.ifft
+fft, ifft, argsort = tf.signal.fft, tf.signal.ifft, tf.argsort
 quietly = contextlib.nullcontext
 matmul_transposed = functools.partial(tf.matmul, transpose_b=True)
 

@@ -23,7 +23,7 @@ log_sigmoid, logsumexp = torch.nn.functional.logsigmoid, torch.logsumexp
 concat, stack, permute, argmin = torch.cat, torch.stack, torch.permute, torch.argmin
 reshape, broadcast_to, complex = torch.reshape, torch.broadcast_to, torch.complex
 diagonal, diagonal_matrix, stop_gradient = torch.linalg.diagonal, torch.diag_embed, torch.detach
-fft, ifft = torch.fft.fft, torch.fft.ifft
+fft, ifft, argsort = torch.fft.fft, torch.fft.ifft, torch.argsort
 quietly = contextlib.nullcontext
 
 

@@ -3,14 +3,11 @@
 import math
 from typing import Any
 
-import tensorflow as tf
-from scipy.special import j0
-from sionna.phy import SPEED_OF_LIGHT
-from sionna.phy.channel import GenerateFlatFadingChannel, KroneckerModel, exp_corr_mat
-from sionna.phy.utils import complex_normal
+import numpy as np
 
 from .. import checks, names
-from ..arrays import scaled
+from ..arrays import Array, scaled
+from ..services import Services
 
 CSI_ERROR_DB, CSI_DELAY = -20.0, 2e-3
 _LONGEST_DELAY = 1.0
@@ -24,40 +21,46 @@ class ChannelGenerator:
     """
 
     array_size = 0
+    services: Services
 
-    def mean_gain(self, h: tf.Tensor) -> Any:
+    def mean_gain(self, h: Array) -> Any:
         """The power gain that normalising would turn into 1, as a number or [B]."""
         return 1.0
 
-    def __call__(self, batch_size: Any) -> tuple[tf.Tensor, tf.Tensor]:
+    def __call__(self, batch_size: Any) -> tuple[Array, Array]:
         """The channel, and the same one at the time when the transmitter measured it."""
         raise NotImplementedError
 
 
 class RayleighChannel(ChannelGenerator):
-    """Flat block fading with exponential correlation between antennas, aged by Jakes's model."""
+    """Flat block fading, with the correlation ``correlation ** |m - n|`` of antennas m and n.
+
+    ``time_correlation`` is that between the channel and the transmitter's measurement of it.
+    """
 
     def __init__(
-        self, users: int, antennas: int, correlation: float, precision: str, distance: float = 0.0
+        self,
+        services: Services,
+        users: int,
+        antennas: int,
+        correlation: float,
+        time_correlation: float = 1.0,
     ) -> None:
-        """``distance`` is how many wavelengths the users have moved since the measurement."""
-        spatial = None
+        self.services, self._shape, self._factor = services, (users, antennas), None
+        self._time_correlation = time_correlation
         if checks.number("correlation", correlation, 0, 1):
-            spatial = KroneckerModel(exp_corr_mat(correlation, antennas, precision=precision))
-        self._generate = GenerateFlatFadingChannel(antennas, users, spatial, precision=precision)
-        self._time_correlation = float(j0(2 * math.pi * distance))
+            distances = np.abs(np.arange(antennas) - np.arange(antennas)[:, None])
+            self._factor = np.linalg.cholesky(float(correlation) ** distances)
 
-    def __call__(self, batch_size: Any) -> tuple[tf.Tensor, tf.Tensor]:
-        h = measured = self._generate(batch_size)
-        if self._time_correlation != 1:
-            rho = self._time_correlation
-            measured = rho * h + math.sqrt(1 - rho**2) * self._generate(batch_size)
+    def __call__(self, batch_size: Any) -> tuple[Array, Array]:
+        h = measured = self._draw(batch_size)
+        if (rho := self._time_correlation) != 1:
+            measured = rho * h + math.sqrt(1 - rho**2) * self._draw(batch_size)
         return h[..., None, None], measured[..., None, None]
 
-
-def wavelengths(distance: float, carrier_frequency: float) -> float:
-    """A distance in metres, in wavelengths."""
-    return distance * carrier_frequency / SPEED_OF_LIGHT
+    def _draw(self, batch_size: Any) -> Array:
+        xp, h = self.services.xp, self.services.complex_normal([batch_size, *self._shape])
+        return h if self._factor is None else xp.matmul_transposed(h, xp.constant(self._factor, h))
 
 
 class CSIModel:
@@ -82,16 +85,17 @@ class CSIModel:
             if changed[option] and self.kind != needed:
                 raise ValueError(f"{option} has no effect without csi={needed!r}.")
 
-    def __call__(self, generator: ChannelGenerator, h: tf.Tensor, measured: tf.Tensor) -> tf.Tensor:
+    def __call__(self, generator: ChannelGenerator, h: Array, measured: Array) -> Array:
         """From a generator's channels. The error is the same all through a slot."""
         if self.kind != "noisy":
             return measured
-        precision = "single" if h.dtype == tf.complex64 else "double"
-        error = complex_normal(tf.shape(h[..., :1, :]), self.variance, precision)
-        return h + scaled(error, tf.reshape(generator.mean_gain(h) ** 0.5, [-1, 1, 1, 1, 1]))
+        services, xp = generator.services, generator.services.xp
+        error = services.complex_normal(xp.shape(h[..., :1, :]), self.variance)
+        amplitude = services.constant(generator.mean_gain(h), services.real) ** 0.5
+        return h + scaled(error, xp.reshape(amplitude, [-1, 1, 1, 1, 1]))
 
     def precoder_noise(
-        self, generator: ChannelGenerator, h: tf.Tensor, no: tf.Tensor, power: float
-    ) -> tf.Tensor:
+        self, generator: ChannelGenerator, h: Array, no: Array, power: float
+    ) -> Array:
         """What a precoder takes for ``no``: the noise, and the leak of ``power`` by its error."""
         return no + power * self.variance * generator.mean_gain(h) if self.variance else no

@@ -1,16 +1,20 @@
 """Which generator the channel options of an OFDM link stand for."""
 
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any
 
+from scipy.constants import speed_of_light
+from scipy.special import j0
+
 from .. import names
 from . import tr38901
 from .dataset import ChannelDataset
-from .fading import ChannelGenerator, RayleighChannel, wavelengths
-from .multipath import GraphChannel, MultipathChannel
-from .own_model import OwnModel
-from .sample_times import SampleTimes, symbol_duration, takes_any_times
+from .fading import ChannelGenerator, RayleighChannel
+from .multipath import MultipathChannel
+from .paths import SampleTimes, symbol_duration, takes_any_times
+from .user_model import UserModel
 
 DELAY_SPREAD, CARRIER_FREQUENCY = 100e-9, 3.5e9
 # In each cluster of TR 38.901, and sinusoids in each tap of Sionna's TDL.
@@ -21,7 +25,6 @@ _HIGH_DOPPLER = 0.1
 
 def generator(
     channel: Any,
-    grid: Any,
     settings: tr38901.ChannelConfig,
     *,
     delay: float,
@@ -69,15 +72,18 @@ def generator(
         if idle:
             warnings.warn(message, RuntimeWarning, stacklevel=2)
 
+    services, sizes = settings.services, (settings.users, settings.antennas)
     if stored and not isinstance(channel, ChannelDataset):
-        shape = (settings.users, settings.antennas, grid.num_ofdm_symbols, grid.fft_size)
-        spacing = settings.subcarrier_spacing
-        channel = ChannelDataset(channel, shape, spacing, normalize, pool, settings.precision)
+        shape, spacing = (
+            (*sizes, settings.symbols, settings.subcarriers),
+            settings.subcarrier_spacing,
+        )
+        channel = ChannelDataset(services, channel, shape, spacing, normalize, pool)
     if stored:
         if settings.speed and not channel.moves:
             raise ValueError("speed has no effect on a channel array that has one time step.")
         return channel
-    doppler = wavelengths(settings.speed, settings.carrier_frequency)
+    doppler = settings.speed * settings.carrier_frequency / speed_of_light
     if doppler > _HIGH_DOPPLER * settings.subcarrier_spacing:
         message = (
             f"The Doppler shift of {doppler:.0f} Hz is over {_HIGH_DOPPLER:.0%} of the "
@@ -85,28 +91,24 @@ def generator(
         )
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     if name == "rayleigh":
-        distance = wavelengths(settings.speed * delay, settings.carrier_frequency)
-        return RayleighChannel(
-            settings.users, settings.antennas, correlation, settings.precision, distance
-        )
-    symbols = grid.num_ofdm_symbols if settings.speed or delay else 1
+        jakes = float(j0(2 * math.pi * doppler * delay))
+        return RayleighChannel(services, *sizes, correlation, jakes)
+
+    symbols = settings.symbols if settings.speed or delay else 1
     period = symbol_duration(settings.subcarrier_spacing)
     times = SampleTimes(symbols, period, delay, bool(name) or takes_any_times(channel))
+    scaling = ("user" if name and not settings.path_loss else "drop") if normalize else None
     if name.startswith("tdl"):
-        return GraphChannel(
-            tr38901.tdl(name[-1].upper(), settings), grid, settings, times, "unit", _RAYS
-        )
-
-    paths: tr38901.CIRModel
+        paths = tr38901.tdl(name[-1].upper(), settings)
+        return MultipathChannel(paths, settings, times, "unit", _RAYS, as_stage=True)
     if name.startswith("cdl"):
         # The users are drawn one after the other.
         paths, rays = tr38901.cdl(name[-1].upper(), settings), -(-_RAYS // settings.users)
-    elif system and topology is None:
-        paths, rays = tr38901.system_level(name, settings), _RAYS
-    else:
-        model = tr38901.system_model(name, settings) if system else channel
-        paths = OwnModel(model, topology, settings, grid.num_ofdm_symbols)
-        rays = _RAYS if hasattr(model, "set_topology") else 1
-    scaling = "user" if name and not settings.path_loss else "drop"
-    kind = GraphChannel if name.startswith("cdl") else MultipathChannel
-    return kind(paths, grid, settings, times, scaling if normalize else None, rays)
+        return MultipathChannel(paths, settings, times, scaling, rays, as_stage=True)
+    if system and topology is None:
+        return MultipathChannel(
+            tr38901.system_level(name, settings), settings, times, scaling, _RAYS
+        )
+    model = tr38901.system_model(name, settings) if system else channel
+    rays = _RAYS if hasattr(model, "set_topology") else 1
+    return MultipathChannel(UserModel(model, topology, settings), settings, times, scaling, rays)

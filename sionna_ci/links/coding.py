@@ -1,17 +1,13 @@
 """From a link's MCS or code rate to its encoder and decoder."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import tensorflow as tf
-
 from .. import checks
+from ..arrays import Array
 from ..nr.base_graph import LEAST_BITS, MOST_BITS, single_codeword_graph
 from ..nr.decoding import Decoding
 from ..nr.ldpc_encoder import Encoder
-from ..nr.sequences import scrambling_seed
-from ..nr.transport_block import TransportCode
 from ..nr.transport_size import (
     HIGHEST_EFFECTIVE_RATE,
     Segmentation,
@@ -22,10 +18,9 @@ from ..nr.transport_size import (
     mcs,
 )
 from ..precoding.grid_layout import Layout
-from ..tf.compiling import jitted
-from ..tf.ldpc_decoder import decode
+from ..services import Services
 from . import limits
-from .power_control import per_user
+from .users import per_user
 
 # Those of the lowest and the highest MCS.
 _LOWEST_RATE, _HIGHEST_RATE = 30 / 1024, 948 / 1024
@@ -35,8 +30,8 @@ class Codec(NamedTuple):
     """``encode`` maps bits [B, K, size] to [B, K, n]; ``decode`` maps LLRs back."""
 
     size: int
-    encode: Callable[[tf.Tensor], tf.Tensor]
-    decode: Callable[[tf.Tensor], tf.Tensor]
+    encode: Callable[[Array], Array]
+    decode: Callable[[Array], Array]
 
 
 def schemes(
@@ -50,9 +45,11 @@ def schemes(
     indices = per_user("mcs_index", index, users)
     pairs = zip(indices, per_user("modulation", modulation, users), strict=True)
     found = [from_mcs(each, table, given, rate) for each, given in pairs]
-    codes: list = [(own[1], int(each), table) for own, each in zip(found, indices, strict=True)]
+    codes: list = [
+        (scheme[1], int(each), table) for scheme, each in zip(found, indices, strict=True)
+    ]
     listed = checks.is_list(index) or checks.is_list(modulation)
-    return [own[0] for own in found] if listed else found[0][0], codes
+    return [scheme[0] for scheme in found] if listed else found[0][0], codes
 
 
 def fitted(layout: Layout, bits: int, rate: float, index: int | None, table: int) -> Segmentation:
@@ -76,17 +73,7 @@ def fitted(layout: Layout, bits: int, rate: float, index: int | None, table: int
     )
 
 
-@functools.lru_cache(maxsize=64)
-def transport_codec(
-    rntis: tuple[int, ...], sizes: Segmentation, bits: int, precision: str
-) -> Codec:
-    """The PDSCH's code for these users of cell 1, compiled once for all links that use it."""
-    seeds, settings = [scrambling_seed(rnti, 1) for rnti in rntis], (rntis, sizes, bits, precision)
-    code = TransportCode(sizes, bits, seeds, decode, precision=precision)
-    return Codec(code.size, jitted(code.encode, *settings), jitted(code.decode, *settings))
-
-
-def flat_codec(k: int, n: int, rate: float, precision: str) -> Codec:
+def flat_codec(services: Services, k: int, n: int, rate: float) -> Codec:
     """One LDPC codeword with k bits in n, for the nominal ``rate``."""
     if not LEAST_BITS <= k <= min(MOST_BITS, 0.95 * n):
         raise ValueError(
@@ -96,10 +83,12 @@ def flat_codec(k: int, n: int, rate: float, precision: str) -> Codec:
     graph = single_codeword_graph(k, rate)
     encoder, task = Encoder(k, graph, (n,)), Decoding(k, graph, (n,), k)
 
-    def encoded(bits: tf.Tensor) -> tf.Tensor:
-        return tf.reshape(encoder(tf.reshape(bits, [-1, 1, k])), [-1, bits.shape[1], n])
+    reshape, decode = services.xp.reshape, services.decoder
 
-    def decoded(llr: tf.Tensor) -> tf.Tensor:
-        return tf.reshape(decode(task, tf.reshape(llr, [-1, n])), [-1, llr.shape[1], k])
+    def encoded(bits: Array) -> Array:
+        return reshape(encoder(reshape(bits, [-1, 1, k])), [-1, bits.shape[1], n])
 
-    return Codec(k, jitted(encoded, task, precision), jitted(decoded, task, precision))
+    def decoded(llr: Array) -> Array:
+        return reshape(decode(task, reshape(llr, [-1, n])), [-1, llr.shape[1], k])
+
+    return Codec(k, services.stage(encoded, task), services.stage(decoded, task))

@@ -1,76 +1,88 @@
 """From the samples of users with one constellation to decisions, LLRs and rates."""
 
-from typing import Any
-
-import numpy as np
-import tensorflow as tf
-from numpy.typing import NDArray
+import math
+from collections.abc import Callable
 
 from .. import receiver
-from ..precoding.constellations import recognize
+from ..arrays import Array
+from ..precoding.constellations import Points, recognize
 from ..receiver.bit_llrs import BitLLRs
 from ..receiver.likelihood import PUSH_MEAN, PushModel
-from ..tf import CIDemapper, NoiseEstimator
-from ..tf.compiling import jitted
-from ..tf.constellations import from_points
-from . import information
-from .demapping import demapped
+from ..services import Services
+
+# A demapper that would hold more values than the first works on pieces of the second size.
+_WHOLE, _PIECE = 2**26, 2**22
 
 
 class Detector:
     """Takes samples y [B, K, n] that were divided by the gain, and their noise variance.
 
     Args:
+        services: the link's.
         points: the constellation.
-        options: the keywords of the receiver's blocks for the precoder in use.
+        reception: whether the points arrive "plain", "pushed" or "folded".
         span: how many samples share a ``NoiseEstimator``. None if the variance is estimated.
-        precision: the link's.
     """
 
     def __init__(
-        self,
-        points: NDArray[np.complex128],
-        options: dict[str, Any],
-        span: int | None,
-        precision: str,
+        self, services: Services, points: Points, reception: str, span: int | None
     ) -> None:
-        model = {"constellation": from_points(points, precision), "precision": precision}
-        self._span = span
-        self._folded = points if options.get("folded") else None
-        self._estimator = NoiseEstimator(**model, **options)
-        self._demapper = CIDemapper("app", **model, **options)
+        model = {"constellation": points.astype(services.complex), **receiver.options(reception)}
+        self._services, self._span = services, span
+        self._folded = points if reception == "folded" else None
+        self._estimator = services.block("NoiseEstimator", **model)
+        self._demapper = services.block("CIDemapper", "app", **model)
         self._nearest = BitLLRs(PushModel(points, recognize(points), 0, PUSH_MEAN), exact=False)
-        self._sizes = self._nearest.cost, self._nearest.bits
-        settings = (points.tolist(), options, span, precision)
+        settings = points.tolist(), reception, span
         # With a span, the eager estimator stays, whose errors name a sample that is not finite.
-        self.llrs = self._llrs if span else jitted(self._llrs, *settings)
-        self._compiled_information = jitted(self._information, *settings)
+        self.llrs = self._llrs if span else services.stage(self._llrs, *settings)
+        self._information_stage = services.stage(self._information, *settings)
 
-    def information(self, y: tf.Tensor, no: tf.Tensor, bits: tf.Tensor) -> tf.Tensor:
-        """[B, K], how many of the sent bits [B, K, n * bits] the LLRs carry."""
-        if not tf.executing_eagerly() or tf.config.functions_run_eagerly():
-            return self._compiled_information(y, no, bits)
+    def information(self, y: Array, no: Array, bits: Array) -> Array:
+        """[B, K] in float64, how many of the sent bits [B, K, n * bits] the LLRs carry."""
+        if not self._services.compiles_stages:
+            return self._information_stage(y, no, bits)
         # User by user, so that a sweep over K compiles once.
-        users = (tf.split(v, y.shape[1], 1) for v in (y, tf.broadcast_to(no, y.shape), bits))
-        return tf.concat(list(map(self._compiled_information, *users)), 1)
+        xp = self._services.xp
+        parts = y, xp.broadcast_to(no, y.shape), bits
+        users = ([part[:, user : user + 1] for part in parts] for user in range(y.shape[1]))
+        return xp.concat([self._information_stage(*user) for user in users], 1)
 
-    def sliced(self, y: tf.Tensor) -> tf.Tensor:
+    def sliced(self, y: Array) -> Array:
         """The bits [B, K, n * bits] of the nearest points."""
+        xp, real = self._services.xp, self._services.real
         if self._folded is not None:
             y = receiver.fold(y, self._folded)
-        no = tf.ones([], y.dtype.real_dtype)
-        return tf.cast(demapped(self._nearest, *self._sizes, y, no) > 0, no.dtype)
+        return xp.astype(self._demapped(self._nearest, y, xp.constant(1, y, real)) > 0, real)
 
-    def _estimated(self, y: tf.Tensor, no: tf.Tensor) -> list[tf.Tensor]:
-        if self._span is None:
-            return [y, no]
-        _, users, length = y.shape
-        parts = (tf.reshape(v, [-1, v.shape[1], length // self._span, self._span]) for v in (y, no))
-        return [tf.reshape(part, [-1, users, length]) for part in self._estimator(*parts)]
-
-    def _llrs(self, y: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
+    def _llrs(self, y: Array, no: Array) -> Array:
         """[B, K, n * bits]."""
-        return demapped(self._demapper, *self._sizes, *self._estimated(y, no))
+        if self._span is not None:
+            reshape, (_, users, length) = self._services.xp.reshape, y.shape
+            spans = [length // self._span, self._span]
+            estimated = self._estimator(*(reshape(v, [-1, v.shape[1], *spans]) for v in (y, no)))
+            y, no = (reshape(part, [-1, users, length]) for part in estimated)
+        return self._demapped(self._demapper, y, no)
 
-    def _information(self, y: tf.Tensor, no: tf.Tensor, bits: tf.Tensor) -> tf.Tensor:
-        return information.bitwise(self._llrs(y, no), bits)
+    def _information(self, y: Array, no: Array, bits: Array) -> Array:
+        """The sum of ``1 - log2(1 + exp(-LLR of the sent bit))``."""
+        xp = self._services.xp
+        log_probability = xp.log_sigmoid((2 * bits - 1) * self._llrs(y, no))
+        return xp.sum(1 + xp.astype(log_probability, "float64") / math.log(2), -1)
+
+    def _demapped(self, demapper: Callable, y: Array, no: Array) -> Array:
+        """``demapper(y, no)`` in bounded memory."""
+        xp, (batch, users, count) = self._services.xp, y.shape
+        cost, bits = self._nearest.cost, self._nearest.bits
+        if (batch or 1) * users * count * cost <= _WHOLE:
+            return demapper(y, no)
+        size, width = xp.shape(y)[0] * users * count, _PIECE // cost
+
+        def cut(values: Array) -> Array:
+            values = xp.reshape(xp.broadcast_to(values, xp.shape(y)), [-1])
+            padding = 1 + xp.zeros([-size % width], values)
+            return xp.reshape(xp.concat([values, padding], 0), [-1, width])
+
+        pieces, types = (cut(y), cut(no)), [self._services.real]
+        (llrs,) = self._services.map(lambda *piece: (demapper(*piece),), pieces, types)
+        return xp.reshape(xp.reshape(llrs, [-1])[: size * bits], [-1, users, count * bits])

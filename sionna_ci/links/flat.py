@@ -1,21 +1,18 @@
 """The paper's flat-fading downlink."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
-import tensorflow as tf
-from sionna.phy.channel import ApplyFlatFadingChannel
-from sionna.phy.utils import complex_normal
-
 from .. import checks, names
-from ..arrays import scaled
+from ..arrays import Array, quotient, scaled
 from ..channels.dataset import ChannelDataset
-from ..channels.fading import CSI_ERROR_DB, CSIModel, RayleighChannel
+from ..channels.fading import CSI_ERROR_DB, ChannelGenerator, CSIModel, RayleighChannel
+from ..precoding.base import Precoder
+from ..precoding.result import Precoded
 from . import limits
 from .base import Link
-from .coding import flat_codec
-from .frozen_config import constructor
+from .coding import Codec, flat_codec
+from .frozen import constructor
 from .result import Draw, Equalized
 from .user_groups import UserGroups
 
@@ -29,7 +26,7 @@ class FlatLink(Link):
     The users are told the precoder's gain. Uncoded, they divide by it and slice. Coded, they also
     know ``no``, and use ``NoiseEstimator`` and ``CIDemapper``.
 
-    ``link.precoder`` may be changed or replaced; the other settings are fixed.
+    ``link.precoder`` and ``link.regularization`` may be changed; the other settings are fixed.
     ``link.max_batch_size`` is the largest batch that the link takes.
 
     Args:
@@ -37,8 +34,8 @@ class FlatLink(Link):
             power 1 and one gain per block.
         num_users: K, each with one antenna.
         num_antennas: Nt.
-        modulation: a name such as "16qam" or "8psk", or a Sionna ``Constellation``. By default
-            the precoder's, or 16QAM. A list has one for each user.
+        modulation: a name such as "16qam" or "8psk", a Sionna ``Constellation``, or its points.
+            By default the precoder's, or 16QAM. A list has one for each user.
         block_size: symbol vectors per channel draw.
         coderate: None for no code. Then a batch item is one block.
         codeword_symbols: the least symbols in a codeword, rounded up to whole blocks. With blocks
@@ -58,9 +55,10 @@ class FlatLink(Link):
         weights: a further factor on each user's gain. At 0, a user is not served.
         regularization: a factor on the noise variance that the precoder is told. For RZF and
             CI-MMSE, that is a factor on the regulariser.
+        device: on PyTorch, by default the precoder's or Sionna's.
     """
 
-    @constructor
+    @constructor(Link)
     def __init__(
         self,
         precoder: Any,
@@ -76,116 +74,106 @@ class FlatLink(Link):
         normalize_channel: bool = True,
         csi: str = "perfect",
         csi_error_db: float = CSI_ERROR_DB,
-        precision: str | None = None,
         user_pool: bool = False,
-        path_loss_db: Sequence[float] | None = None,
-        power_control: float = 0.0,
-        weights: Sequence[float] | None = None,
-        regularization: float = 1.0,
+        **options: Any,
     ) -> None:
-        super().__init__(
-            precoder,
-            num_users,
-            num_antennas,
-            precision,
-            path_loss_db,
-            power_control,
-            weights,
-            regularization,
-        )
-        self._set_modulation(modulation, precoder)
-        self._csi = CSIModel(
-            names.canonical("csi of a flat link", csi, names.CSI[:2]), csi_error_db
-        )
-        self._apply_channel = ApplyFlatFadingChannel(precision=self.precision)
+        super().__init__(precoder, num_users, num_antennas, modulation, **options)
+        kind = names.canonical("csi of a flat link", csi, names.CSI[:2])
+        self._csi = CSIModel(kind, csi_error_db)
         normalize = checks.flag("normalize_channel", normalize_channel)
         pool = checks.flag("user_pool", user_pool)
-        if isinstance(channel, str):
-            names.canonical("channel of a flat link", channel, ["rayleigh"])
-            if pool:
-                raise ValueError("user_pool applies to a channel array or (a, tau) only.")
-            self._channel = RayleighChannel(num_users, num_antennas, correlation, self.precision)
-        elif correlation:
-            raise ValueError("correlation applies to the Rayleigh channel only.")
-        elif isinstance(channel, ChannelDataset):
-            self._channel = channel
-        elif callable(channel):
-            raise ValueError("A flat link takes no channel model. Use NRLink.")
-        else:
-            shape = (self.num_users, self.num_antennas, 1, 1)
-            self._channel = ChannelDataset(channel, shape, None, normalize, pool, self.precision)
+        self._channel = self._generator(channel, correlation, normalize, pool)
 
         self._block_size = checks.integer("block_size", block_size, 1, limits.BLOCK_SIZE)
         least = checks.integer("codeword_symbols", codeword_symbols, 1, limits.CODEWORD_SYMBOLS)
         whole = math.ceil(least / block_size) * self._block_size
-        self._span = self._block_size if block_size >= _ESTIMATION_BLOCK else whole
-        self._soft_elements = self._span
+        span = self._block_size if block_size >= _ESTIMATION_BLOCK else whole
         self._elements = self._block_size if coderate is None else whole
-
-        def coding(users: list[int], bits: int, _: Any) -> tuple[int, Any]:
-            length = self._elements * bits
-            if coderate is None:
-                return length, None
-            size = math.ceil(checks.number("coderate", coderate, 0.2, 0.95) * length)
-            return size, flat_codec(size, length, coderate, self.precision)
-
-        points, served = self._modulations.points, self._power_control.served
+        self._elements_for_rates = span
+        if coderate is not None:
+            coderate = checks.number("coderate", coderate, 0.2, 0.95)
         self._groups = UserGroups(
-            points, [0] * len(points), served, coding, self._span, self.precision
+            self._services,
+            self._modulations.points,
+            [coderate] * self.num_users,
+            self._power_control.served,
+            self._codec,
+            (self._elements, span),
+            span,
         )
-        hard = self._array_sizes(self._elements, bool(coderate))
-        soft = self._array_sizes(self._span, True)
-        self.max_batch_size = limits.largest_batch(hard)
-        self.max_soft_batch_size = limits.VALUES // max(soft.values())
-        self._set_precoder(precoder)
+        self.max_batch_size = limits.largest_batch(
+            self._array_sizes(self._elements, bool(coderate))
+        )
+        self.max_soft_batch_size = limits.VALUES // max(self._array_sizes(span, True).values())
+        self.precoder = precoder
 
-    def _array_sizes(self, vectors: int, soft: bool) -> dict[str, int]:
+    def _generator(
+        self, channel: Any, correlation: float, normalize: bool, pool: bool
+    ) -> ChannelGenerator:
+        sizes = self.num_users, self.num_antennas
+        if isinstance(channel, str):
+            names.canonical("channel of a flat link", channel, ["rayleigh"])
+            if pool:
+                raise ValueError("user_pool applies to a channel array or (a, tau) only.")
+            return RayleighChannel(self._services, *sizes, correlation)
+        if correlation:
+            raise ValueError("correlation applies to the Rayleigh channel only.")
+        if isinstance(channel, ChannelDataset):
+            return channel
+        if callable(channel):
+            raise ValueError("A flat link takes no channel model. Use NRLink.")
+        return ChannelDataset(self._services, channel, (*sizes, 1, 1), None, normalize, pool)
+
+    def _codec(self, users: list[int], bits: int, rate: float) -> Codec:
+        length = self._elements * bits
+        return flat_codec(self._services, math.ceil(rate * length), length, rate)
+
+    def _array_sizes(self, vectors: int, with_llrs: bool) -> dict[str, int]:
         channel = max(self.num_users * self.num_antennas, self._channel.array_size)
-        llrs = self.num_users * self.num_bits_per_symbol * (4 if soft else 1)
+        llrs = self.num_users * self.num_bits_per_symbol * (4 if with_llrs else 1)
         return {
             "codeword_symbols and the channel's size": vectors // self._block_size * channel,
             "block_size and the channel's size": vectors * max(self.num_antennas, llrs),
         }
 
-    def _set_precoder(self, precoder: Any) -> None:
-        self._set_detectors(self._layer(precoder), self._span)
+    def _use(self, precoder: Any) -> None:
+        if not isinstance(precoder, Precoder):
+            raise ValueError(f"{precoder.label} needs a resource grid. Use the chain nr or pdsch.")
 
-    def _draw(self, batch_size: Any, soft: bool) -> Draw:
-        blocks = (self._soft_elements if soft else self._elements) // self._block_size
+    def _draw(self, batch_size: Any, for_rates: bool) -> Draw:
+        xp = self._services.xp
+        blocks = (self._elements_for_rates if for_rates else self._elements) // self._block_size
         # The channel comes first, so that one seed gives the same one with any code.
         h, measured = self._channel(batch_size * blocks)
-        bits, symbols = self._bits_and_symbols(batch_size, soft)
+        bits, symbols = self._groups.draw(batch_size, for_rates)
         shape = [-1, blocks, 1, self.num_users, self.num_antennas]
-        h, h_hat = (tf.reshape(part, shape) for part in self._channel_and_csi(h, measured))
-        return Draw(
-            bits, symbols, h, h_hat, complex_normal(tf.shape(symbols), precision=self.precision)
-        )
+        h, h_hat = (xp.reshape(part, shape) for part in self._channel_and_csi(h, measured))
+        return Draw(bits, symbols, h, h_hat, self._services.complex_normal(xp.shape(symbols)))
 
-    def _transmit(self, draw: Draw, no: tf.Tensor, soft: bool) -> Equalized:
-        blocks = draw.h.shape[1]
-        length = blocks * self._block_size
-        s = tf.linalg.matrix_transpose(draw.symbols)
-        s = tf.reshape(s, [-1, blocks, self._block_size, self.num_users])
+    def _precode(self, draw: Draw, no: Array) -> Precoded:
+        xp, shape = self._services.xp, [-1, draw.h.shape[1], self._block_size, self.num_users]
+        s, no = xp.reshape(xp.transpose(draw.symbols), shape), self._precoder_noise(draw.h, no)
+        return self._precoder(s, draw.h_hat, no, weights=self._power_control.weights)
 
-        weights, no_tx = self._power_control.weights, self._precoder_noise(draw.h, no)
-        out = self.precoder(s, draw.h_hat, no_tx, weights=weights)
+    def _transmit(self, draw: Draw, no: Array, with_variance: bool) -> Equalized:
+        xp, length = self._services.xp, draw.h.shape[1] * self._block_size
+        out = self._precode(draw, no)
 
-        y = tf.reshape(self._apply_channel(out.x, draw.h), [-1, length, self.num_users])
-        y = tf.linalg.matrix_transpose(y) + scaled(draw.noise, tf.sqrt(no))
+        y = xp.reshape(draw.h @ out.x[..., None], [-1, length, self.num_users])
+        y = xp.transpose(y) + scaled(draw.noise, xp.sqrt(no))
 
         # The users divide by the gain that they are told.
-        inverse = tf.math.reciprocal_no_nan(tf.reshape(out.gain, [-1, 1, length]))
-        if weights is not None:
-            inverse *= self._power_control.inverse[:, None]
-        if soft:
-            no = tf.where(inverse > 0, no * inverse**2, tf.constant(math.inf, self.rdtype))
+        inverse = quotient(1, xp.reshape(out.gain, [-1, 1, length]))
+        if self._power_control.weights is not None:
+            inverse = inverse * xp.constant(self._power_control.inverse[:, None], inverse)
         return Equalized(
-            tf.ensure_shape(scaled(y, inverse), [None, self.num_users, length]),
-            no,
-            tf.reshape(out.status, [-1, length]),
-            tf.reshape(out.iterations, [-1, length]),
-            tf.reduce_sum(tf.abs(out.x) ** 2, [1, 2, 3]) / length,
+            self._services.with_shape(scaled(y, inverse), (None, self.num_users, length)),
+            xp.where(inverse > 0, no * inverse**2, math.inf) if with_variance else None,
+            self._precoder.reception,
+            xp.reshape(out.status, [-1, length]),
+            xp.reshape(out.iterations, [-1, length]),
+            xp.sum(xp.abs(out.x) ** 2, (1, 2, 3)) / length,
         )
 
-    def _matrices(self, draw: Draw) -> tuple[tf.Tensor, Any]:
+    def _matrices(self, draw: Draw) -> tuple[Array, Any]:
         return draw.h[:, :, 0], 1 / draw.h.shape[1]

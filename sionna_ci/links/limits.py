@@ -1,12 +1,5 @@
 """The most that a link takes of every option that sets memory or time."""
 
-from typing import Any
-
-import tensorflow as tf
-
-from .. import checks
-from ..tf.compiling import require
-
 FFT_SIZE = 2**15
 SYMBOLS = 1120
 # Users times symbols times subcarriers. 256 users on 273 resource blocks are within it.
@@ -26,20 +19,6 @@ def product(what: str, value: int, most: int) -> None:
     """Raise if a product of several options is past its limit."""
     if value > most:
         raise ValueError(f"{what} is {value:,}, but the limit is {most:,}.")
-
-
-def batch(size: Any, most: int) -> Any:
-    """A batch size, which may be a tensor, if it is within the limit."""
-    if not tf.is_tensor(size):
-        size = checks.integer("batch_size", size)
-    message = f"batch_size must be between 1 and {most:,} for a link of this size."
-    known = tf.get_static_value(size)
-    if known is None:
-        with tf.control_dependencies([require((size > 0) & (size <= most), message)]):
-            return tf.identity(size)
-    if not 0 < known <= most:
-        raise ValueError(message)
-    return size
 
 
 def largest_batch(needs: dict[str, int]) -> int:

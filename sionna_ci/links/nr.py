@@ -1,22 +1,17 @@
 """The 5G-style downlink."""
 
-import copy
-import functools
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+from sionna.phy.ofdm import PilotPattern, ResourceGrid
+
 from .. import checks, names
-from ..amplifier.amplifier import Amplifier
-from ..channels import selection
-from ..channels.fading import CSI_DELAY, CSI_ERROR_DB
-from . import transceivers
-from .coding import fitted, schemes, transport_codec
-from .frozen_config import constructor
-from .grid import downlink_layout
-from .ofdm import OFDMLink
-from .true_gain import num_test_vectors
-from .user_groups import UserGroups
+from . import limits
+from .frozen import constructor
+from .ofdm import GridSize, OFDMLink
+from .receivers import PilotReceiver, Receiver, TrueGainReceiver, num_test_vectors
+from .sionna_rzf import SionnaReceiver, SionnaRZF
 
 
 class NRLink(OFDMLink):
@@ -24,8 +19,9 @@ class NRLink(OFDMLink):
 
     The link is simulated in the frequency domain. The users know the thermal noise variance.
 
-    ``link.precoder``, ``link.amplifier`` and the pilot values of ``link.resource_grid`` may be
-    changed; the other settings are fixed. ``link.max_batch_size`` is the largest batch.
+    ``link.precoder``, ``link.regularization``, ``link.amplifier``, ``link.min_sinr_db`` and the
+    pilot values of ``link.resource_grid`` may be changed; the other settings are fixed.
+    ``link.max_batch_size`` is the largest batch.
 
     Args:
         precoder: as in ``FlatLink``, or "sionna-rzf" for Sionna's ``RZFPrecoder`` at power 1,
@@ -61,7 +57,7 @@ class NRLink(OFDMLink):
         num_guard_carriers: on each side.
         dc_null: leave the centre subcarrier empty.
         pilot_symbols: the OFDM symbols that carry pilots.
-        precision: as in ``FlatLink``.
+        precision: as in ``FlatLink``, like ``regularization`` and ``device``.
         user_pool: as in ``FlatLink``.
         topology: for UMi, UMa and RMa, by name or as your own model: a function of the batch size
             that returns the arguments of ``set_topology``. It is called for every batch.
@@ -70,9 +66,11 @@ class NRLink(OFDMLink):
         weights: "sionna-rzf" takes none.
         amplifier: an ``Amplifier``, or its model's name. The SNR and Eb/N0 then refer to the
             saturation power of all antennas, which is the precoder's ``power``.
+        min_sinr_db: in each slot, the base station mutes its worst users until the known channel
+            promises the others this SINR. A muted user's block counts as an error.
     """
 
-    @constructor
+    @constructor(OFDMLink)
     def __init__(
         self,
         precoder: Any,
@@ -80,121 +78,95 @@ class NRLink(OFDMLink):
         num_antennas: int,
         modulation: Any = None,
         *,
-        mcs_index: int | Sequence[int] | None = None,
-        mcs_table: int = 1,
-        coderate: float | None = None,
-        channel: Any = "tdl-a",
-        correlation: float = 0.0,
-        delay_spread: float = selection.DELAY_SPREAD,
-        speed: float = 0.0,
-        carrier_frequency: float = selection.CARRIER_FREQUENCY,
-        path_loss: bool = False,
-        normalize_channel: bool = True,
-        csi: str = "perfect",
-        csi_error_db: float = CSI_ERROR_DB,
-        csi_delay: float = CSI_DELAY,
         receiver: str = "pilots",
-        bundle_size: int = 24,
-        coherence_subcarriers: int = 1,
-        num_ofdm_symbols: int = 14,
-        fft_size: int = 24,
-        subcarrier_spacing: float = 30e3,
         num_guard_carriers: Sequence[int] = (0, 0),
         dc_null: bool = False,
         pilot_symbols: Sequence[int] = (2, 11),
-        precision: str | None = None,
-        user_pool: bool = False,
-        topology: Callable[[Any], Any] | None = None,
-        path_loss_db: Sequence[float] | None = None,
-        power_control: float = 0.0,
-        weights: Sequence[float] | None = None,
-        amplifier: Amplifier | str | None = None,
-        regularization: float = 1.0,
+        **options: Any,
     ) -> None:
-        layout = functools.partial(
-            downlink_layout,
-            bundle_size=bundle_size,
-            pilot_symbols=pilot_symbols,
-            num_ofdm_symbols=num_ofdm_symbols,
-            fft_size=fft_size,
-            subcarrier_spacing=subcarrier_spacing,
-            num_guard_carriers=num_guard_carriers,
-            dc_null=dc_null,
-        )
-        super().__init__(
-            precoder,
-            num_users,
-            num_antennas,
-            layout,
-            channel=channel,
-            correlation=correlation,
-            delay_spread=delay_spread,
-            speed=speed,
-            carrier_frequency=carrier_frequency,
-            path_loss=path_loss,
-            normalize_channel=normalize_channel,
-            csi=csi,
-            csi_error_db=csi_error_db,
-            csi_delay=csi_delay,
-            precision=precision,
-            user_pool=user_pool,
-            topology=topology,
-            path_loss_db=path_loss_db,
-            power_control=power_control,
-            weights=weights,
-            amplifier=amplifier,
-            regularization=regularization,
-        )
-        self._receiver = names.canonical("receiver", receiver, names.RECEIVERS)
-        if self._receiver == "pilots" and not self._layout.pilots.size:
+        kind = names.canonical("receiver", receiver, names.RECEIVERS)
+        self._gain_told, self._gain_per_element = kind != "pilots", kind == "element-gain"
+        self._guards = [checks.integer("num_guard_carriers", n, 0) for n in num_guard_carriers]
+        self._dc_null, self._pilot_symbols = checks.flag("dc_null", dc_null), list(pilot_symbols)
+        if not (self._gain_told or self._pilot_symbols):
             raise ValueError(
                 "Without pilot_symbols, the receiver must be 'true-gain' or 'element-gain'."
             )
-        self._coherence = checks.integer("coherence_subcarriers", coherence_subcarriers)
-        if mcs_index is None and mcs_table != 1:
-            message = "mcs_table has no effect without mcs_index."
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
-        self._mcs = copy.copy(mcs_index)
-        modulation, codes = schemes(self.num_users, mcs_index, mcs_table, modulation, coderate)
-        self._set_modulation(modulation, precoder)
-        self._set_batch_limits(coded=codes[0] is not None)
-        points, served = self._modulations.points, self._power_control.served
-        symbols = len(self._layout.data)
-        self._groups = UserGroups(points, codes, served, self._coding, symbols, self.precision)
-        self._set_precoder(precoder)
+        super().__init__(precoder, num_users, num_antennas, modulation, **options)
 
-    def _coding(self, users: list[int], bits: int, code: tuple | None) -> tuple[int, Any]:
-        """The size of the transport block, and its codec."""
-        if code is None:
-            return len(self._layout.data) * bits, None
-        sizes = fitted(self._layout, bits, *code)
-        codec = transport_codec(tuple(range(1, len(users) + 1)), sizes, bits, self.precision)
-        return codec.size, codec
+    def _make_grid(self, size: GridSize) -> ResourceGrid:
+        users, guards = self.num_users, self._guards
+        symbols = checks.integer("num_ofdm_symbols", size.num_ofdm_symbols, 1, limits.SYMBOLS)
+        width = checks.integer("fft_size", size.fft_size, 1, limits.FFT_SIZE)
+        limits.product(
+            "num_users x num_ofdm_symbols x fft_size", users * symbols * width, limits.GRID
+        )
+        used = width - sum(guards) - self._dc_null
+        if len(guards) != 2 or used < 1:
+            raise ValueError("num_guard_carriers must be two numbers that leave some subcarriers.")
+        if self._dc_null and not guards[0] <= width // 2 < width - guards[1]:
+            raise ValueError(
+                "With dc_null, num_guard_carriers must not cover the centre subcarrier."
+            )
+        checks.number("subcarrier_spacing in Hz", size.subcarrier_spacing, 1e3)
+        rows = {checks.integer("pilot_symbols", row, 0, symbols - 1) for row in self._pilot_symbols}
+        pattern = self._comb(symbols, sorted(rows), used, size.bundle_size) if rows else None
+        return ResourceGrid(
+            *(symbols, width, size.subcarrier_spacing),
+            num_streams_per_tx=users,
+            num_guard_carriers=guards,
+            dc_null=self._dc_null,
+            pilot_pattern=pattern,
+            **self._services.options,
+        )
 
-    def _set_precoder(self, precoder: Any) -> None:
-        shared = self._layout, self._receiver, self._power_control
-        if transceivers.is_sionna_rzf(precoder):
-            layer, static = None, not self._channel_config.speed
-            transceiver = transceivers.sionna_rzf(*shared, static, self.precision)
-        else:
-            layer, exact = self._layer(precoder), self._csi.kind == "perfect"
-            points = self._modulations.points
-            transceiver = transceivers.bundled(*shared, layer, self._coherence, exact, points)
-        self._set_detectors(layer)
-        self._transceiver = transceiver
+    def _comb(self, symbols: int, rows: list[int], used: int, bundle_size: int) -> PilotPattern:
+        """The users take turns over the pilot elements of each bundle.
 
-    def _array_sizes(self, soft: bool) -> dict[str, int]:
-        sizes = super()._array_sizes(soft)
-        if self._receiver != "pilots" and (self._csi.kind != "perfect" or self._coherence > 1):
+        Where K divides the bundles, that is Sionna's Kronecker comb, but any size works.
+        """
+        users, bundle_size = self.num_users, min(checks.integer("bundle_size", bundle_size), used)
+        bundle, place = np.divmod(np.arange(used), bundle_size)
+        width = np.bincount(bundle)[bundle]
+        if width.min() * len(rows) < users:
+            raise ValueError(
+                f"A bundle of {width.min()} subcarriers with {len(rows)} pilot symbol(s) cannot "
+                f"give {users} users a pilot each. Every bundle, the last one too, needs at least "
+                f"{-(-users // len(rows))} of the {used} effective subcarriers."
+            )
+        owner = (place + width * np.arange(len(rows))[:, None]).ravel() % users
+        phases = np.random.default_rng(0).integers(0, 4, owner.size)
+        pilots = (owner == np.arange(users)[:, None]) * np.exp(1j * np.pi * (2 * phases + 1) / 4)
+        mask = np.zeros([1, users, symbols, used], bool)
+        mask[:, :, rows] = True
+        return PilotPattern(mask, np.sqrt(users) * pilots[None], **self._services.options)
+
+    def _make_receiver(self, precoder: Any) -> Receiver:
+        shared, points = (self._services, self._layout), self._modulations.points
+        if isinstance(precoder, SionnaRZF):
+            if self._gain_per_element:
+                raise ValueError(
+                    "sionna-rzf has no gain for each element. Use 'true-gain', or 'rzf'."
+                )
+            return SionnaReceiver(*shared, self._gain_told, not self._channel_config.speed)
+        if not self._gain_told:
+            return PilotReceiver(*shared, points, precoder.reception)
+        weights, exact = self._power_control.weights, self._csi.kind == "perfect"
+        return TrueGainReceiver(*shared, points, precoder, weights, self._coherence, exact)
+
+    def _identities(self, users: list[int]) -> list[int]:
+        """Each group counts from 1. Stored results rest on that."""
+        return list(range(1, len(users) + 1))
+
+    def _array_sizes(self, with_llrs: bool) -> dict[str, int]:
+        sizes = super()._array_sizes(with_llrs)
+        if self._gain_told and (self._csi.kind != "perfect" or self._coherence > 1):
             symbols, channels = self._layout.shape
             if self._csi.kind != "outdated" and self._channel_config.speed:
                 channels *= symbols
             tests = num_test_vectors(self.num_users) * max(self.num_antennas, self.num_users)
             sizes["the true gain's test vectors, antennas and fft_size"] = channels * tests
         return sizes
-
-    def _resolved(self) -> dict[str, Any]:
-        return {**super()._resolved(), "mcs_index": self._mcs}
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "pilots": self.resource_grid.pilot_pattern}

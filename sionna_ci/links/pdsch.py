@@ -1,26 +1,23 @@
 """The standard downlink."""
 
-import copy
-import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-import numpy as np
-import tensorflow as tf
-from sionna.phy.mimo import StreamManagement
+from sionna.phy.nr import CarrierConfig
 
 from .. import checks, names
+from ..arrays import Array
+from ..nr.config import PDSCHConfig
+from ..nr.dmrs_config import dmrs_for_users
 from ..nr.equalizer import Equalizer, expected_reception
+from ..nr.slot import Slot
 from ..nr.transmitter import resource_grid
 from ..precoding.constellations import named_points
-from ..precoding.grid_layout import Layout
-from ..tf.compiling import jitted
-from . import transceivers
-from .coding import fitted, schemes, transport_codec
-from .frozen_config import constructor
-from .ofdm import OFDMLink, with_ofdm_options
-from .pdsch_grid import link_slot
-from .user_groups import UserGroups
+from .frozen import constructor
+from .ofdm import GridSize, OFDMLink
+from .receivers import Sent
+
+_SPACINGS = [15e3 * 2**mu for mu in range(7)]
 
 
 class PDSCHLink(OFDMLink):
@@ -44,8 +41,7 @@ class PDSCHLink(OFDMLink):
         dmrs_additional_position: 0 to 3. Users who move need 1 or more.
     """
 
-    @constructor
-    @with_ofdm_options
+    @constructor(OFDMLink)
     def __init__(
         self,
         precoder: Any,
@@ -53,77 +49,53 @@ class PDSCHLink(OFDMLink):
         num_antennas: int,
         modulation: Any = None,
         *,
-        mcs_index: int | Sequence[int] | None = None,
-        mcs_table: int = 1,
-        coderate: float | None = None,
         receiver: str = "plain",
-        bundle_size: int = 24,
-        coherence_subcarriers: int = 1,
-        fft_size: int = 24,
-        num_ofdm_symbols: int = 14,
-        subcarrier_spacing: float = 30e3,
         dmrs_type: int | None = None,
         dmrs_length: int | None = None,
         dmrs_additional_position: int = 0,
         **options: Any,
     ) -> None:
-        grid = fft_size, num_ofdm_symbols, subcarrier_spacing
-        self._dmrs = dmrs_type, dmrs_length, dmrs_additional_position
-
-        def layout(users: int, precision: str) -> Layout:
-            self._slot = link_slot(users, *grid, *self._dmrs)
-            streams = StreamManagement(np.ones([users, 1]), users)
-            return Layout(resource_grid(self._slot, precision=precision), streams, bundle_size)
-
-        super().__init__(precoder, num_users, num_antennas, layout, **options)
         self._receiver = names.canonical("receiver of a PDSCH", receiver, names.PDSCH_RECEIVERS)
-        self._coherence = checks.integer("coherence_subcarriers", coherence_subcarriers)
-        if mcs_index is None and mcs_table != 1:
-            warnings.warn(
-                "mcs_table has no effect without mcs_index.", RuntimeWarning, stacklevel=3
-            )
-        self._mcs = copy.copy(mcs_index)
-        modulation, codes = schemes(self.num_users, mcs_index, mcs_table, modulation, coderate)
-        self._set_modulation(modulation, precoder)
-        self._check_modulation()
-        self._set_batch_limits(coded=codes[0] is not None)
-        points, served = self._modulations.points, self._power_control.served
-        symbols = len(self._layout.data)
-        self._groups = UserGroups(points, codes, served, self._coding, symbols, self.precision)
-        self._set_precoder(precoder)
+        self._dmrs = dmrs_type, dmrs_length, dmrs_additional_position
+        super().__init__(precoder, num_users, num_antennas, modulation, **options)
 
-    def _check_modulation(self) -> None:
+    def _make_grid(self, size: GridSize) -> Any:
         for points, bits in zip(self._modulations.points, self.user_bits_per_symbol, strict=True):
             if bits not in (2, 4, 6, 8, 10) or abs(points - named_points("qam", bits)).max() > 1e-6:
                 raise ValueError("A PDSCH has QPSK to 1024QAM. The nr chain takes any modulation.")
+        prbs, rest = divmod(checks.integer("fft_size", size.fft_size, 12, 12 * 275), 12)
+        if rest:
+            raise ValueError(
+                f"A PDSCH has whole PRBs, so fft_size must divide by 12, not {size.fft_size}."
+            )
+        if size.subcarrier_spacing not in _SPACINGS:
+            raise ValueError(
+                "subcarrier_spacing must be one of NR's in Hz, 15e3, 30e3 and so on to 960e3, not "
+                f"{size.subcarrier_spacing!r}."
+            )
+        spacing, (kind, length, additional) = int(size.subcarrier_spacing / 1e3), self._dmrs
+        carrier = CarrierConfig(n_size_grid=prbs, subcarrier_spacing=spacing)
+        allocation = 0, checks.integer("num_ofdm_symbols", size.num_ofdm_symbols, 3, 14)
+        each_user = dmrs_for_users(self.num_users, kind, length, additional_position=additional)
+        self._slot = Slot(
+            [
+                PDSCHConfig(carrier, dmrs, n_rnti=user + 1, symbol_allocation=allocation)
+                for user, dmrs in enumerate(each_user)
+            ]
+        )
+        return resource_grid(self._slot, **self._services.options)
 
-    def _coding(self, users: list[int], bits: int, code: tuple | None) -> tuple[int, Any]:
-        """The size of the transport block, and its codec."""
-        if code is None:
-            return len(self._layout.data) * bits, None
-        rntis = tuple(self._slot.configs[user].n_rnti for user in users)
-        codec = transport_codec(rntis, fitted(self._layout, bits, *code), bits, self.precision)
-        return codec.size, codec
-
-    def _set_precoder(self, precoder: Any) -> None:
-        layout, bits = self._layout, self.user_bits_per_symbol
-        if transceivers.is_sionna_rzf(precoder):
-            layer, reception = None, "plain"
-            send = transceivers.sionna_rzf_sender(layout, self._power_control, self.precision)
-        else:
-            layer = self._layer(precoder)
-            reception = expected_reception(self._receiver, layer)
-            send = transceivers.sender(layout, self._power_control, layer, self._coherence)
+    def _make_receiver(self, precoder: Any) -> "DMRSReceiver":
+        reception, bits = expected_reception(self._receiver, precoder), self.user_bits_per_symbol
         equalizer = Equalizer(self._slot, bits, self._receiver, reception)
-        settings = layout.shape, self._dmrs, bits, self._receiver, reception
-        equalize = jitted(equalizer.__call__, *settings)
+        return DMRSReceiver(reception, self._services.stage(equalizer.__call__, equalizer.settings))
 
-        def receive(y: tf.Tensor, *_: Any) -> tuple[tf.Tensor, tf.Tensor]:
-            x_hat, no_eff = equalize(y)
-            return x_hat[:, None], no_eff[:, None]
 
-        self._set_detectors(layer, reception=reception)
-        self._transceiver = transceivers.Transceiver(send, receive)
+class DMRSReceiver(NamedTuple):
+    """The equaliser of ``PDSCHReceiver``, which is told nothing."""
 
-    def _resolved(self) -> dict[str, Any]:
-        return {**super()._resolved(), "mcs_index": self._mcs}
+    reception: str
+    equalize: Callable[[Array], tuple[Array, Array]]
+
+    def __call__(self, y: Array, no: Array, sent: Sent, with_variance: bool) -> tuple[Array, Array]:
+        return self.equalize(y)

@@ -2,9 +2,8 @@
 
 from typing import Any, NamedTuple
 
-import tensorflow as tf
-
 from ..amplifier.result import Amplified
+from ..arrays import Array, namespace
 from ..status import Status
 
 # In the place of the bits that a user with a shorter block, or none, does not have.
@@ -22,11 +21,11 @@ class Draw(NamedTuple):
         noise: of unit variance.
     """
 
-    bits: tf.Tensor
-    symbols: tf.Tensor
-    h: tf.Tensor
-    h_hat: tf.Tensor
-    noise: tf.Tensor
+    bits: Array
+    symbols: Array
+    h: Array
+    h_hat: Array
+    noise: Array
 
 
 class Equalized(NamedTuple):
@@ -35,13 +34,15 @@ class Equalized(NamedTuple):
     Attributes:
         x_hat: [B, K, n], divided by the gain.
         no_eff: [B, K or 1, n], their noise variance, where it was asked for.
+        reception: whether the demapper is to take the points as "plain", "pushed" or "folded".
     """
 
-    x_hat: tf.Tensor
-    no_eff: tf.Tensor
-    status: tf.Tensor
-    iterations: tf.Tensor
-    power: tf.Tensor
+    x_hat: Array
+    no_eff: Array
+    reception: str
+    status: Array
+    iterations: Array
+    power: Array
     amplified: Amplified | None = None
 
 
@@ -70,12 +71,12 @@ class LinkResult(NamedTuple):
         throughput: scalar, the goodput if nothing were lost.
     """
 
-    bits: tf.Tensor
-    bits_hat: tf.Tensor
-    status: tf.Tensor
-    iterations: tf.Tensor
-    power: tf.Tensor
-    throughput: tf.Tensor
+    bits: Array
+    bits_hat: Array
+    status: Array
+    iterations: Array
+    power: Array
+    throughput: Array
 
     # Without annotations, which would make them fields.
     papr_db, aclr_db, evm, radiated_power = map(  # type: ignore[misc]
@@ -87,41 +88,47 @@ class LinkResult(NamedTuple):
         return getattr(self, "_amplified", None)
 
     @property
-    def ber(self) -> tf.Tensor:
-        return _count(self._wrong, None) / _count(self._sent, None)
+    def ber(self) -> Array:
+        return _share(self._wrong, self._sent, None)
 
     @property
-    def bler(self) -> tf.Tensor:
-        return _count(tf.reduce_any(self._wrong, -1), None) / _count(self._sent[..., 0], None)
+    def bler(self) -> Array:
+        return _share(self._lost, self._sent[..., 0], None)
 
     @property
-    def goodput(self) -> tf.Tensor:
-        return tf.reduce_sum(self.user_goodput)
+    def goodput(self) -> Array:
+        return namespace(self.bits).sum(self.user_goodput)
 
     @property
-    def user_ber(self) -> tf.Tensor:
-        return _count(self._wrong, [0, 2]) / _count(self._sent, [0, 2])
+    def user_ber(self) -> Array:
+        return _share(self._wrong, self._sent, (0, 2))
 
     @property
-    def user_bler(self) -> tf.Tensor:
-        return _count(tf.reduce_any(self._wrong, -1), 0) / _count(self._sent[..., 0], 0)
+    def user_bler(self) -> Array:
+        return _share(self._lost, self._sent[..., 0], 0)
 
     @property
-    def user_goodput(self) -> tf.Tensor:
-        good = self._sent & ~tf.reduce_any(self._wrong, -1, keepdims=True)
-        return self.throughput * (_count(good, [0, 2]) / _count(self._sent, None))
+    def user_goodput(self) -> Array:
+        good = self._sent & ~self._lost[..., None]
+        return self.throughput * (_count(good, (0, 2)) / _count(self._sent, None))
 
     @property
-    def fallback_rate(self) -> tf.Tensor:
-        return tf.reduce_mean(tf.cast(tf.not_equal(self.status, int(Status.OK)), tf.float64))
+    def fallback_rate(self) -> Array:
+        return _share(
+            self.status != int(Status.OK), namespace(self.bits).ones_like(self.status), None
+        )
 
     @property
-    def _sent(self) -> tf.Tensor:
-        return tf.not_equal(self.bits, PADDING)
+    def _sent(self) -> Array:
+        return self.bits != PADDING
 
     @property
-    def _wrong(self) -> tf.Tensor:
-        return tf.not_equal(self.bits, self.bits_hat)
+    def _wrong(self) -> Array:
+        return self.bits != self.bits_hat
+
+    @property
+    def _lost(self) -> Array:
+        return namespace(self.bits).any(self._wrong, -1)
 
 
 class AmplifiedLinkResult(LinkResult):
@@ -136,5 +143,11 @@ def with_amplified(result: LinkResult, amplified: Amplified | None) -> LinkResul
     return result
 
 
-def _count(flags: tf.Tensor, axis: int | list[int] | None) -> tf.Tensor:
-    return tf.reduce_sum(tf.cast(flags, tf.float64), axis)
+def _count(flags: Array, axis: Any) -> Array:
+    xp = namespace(flags)
+    return xp.sum(xp.astype(flags, "float64"), axis)
+
+
+def _share(flags: Array, among: Array, axis: Any) -> Array:
+    with namespace(flags).quietly():
+        return _count(flags, axis) / _count(among, axis)

@@ -12,7 +12,7 @@ from .decoding import DecodingBlock
 from .equalizer import Equalizer, expected_reception
 from .qam import qam_model
 from .slot import Slot
-from .transmitter import PDSCHTransmitter, sionna_options
+from .transmitter import PDSCHTransmitter
 from .transport_block import TransportCode
 
 
@@ -63,7 +63,7 @@ class PDSCHReceiver(DecodingBlock):
     ) -> None:
         configs = transmitter
         if isinstance(configs, PDSCHTransmitter):
-            given = sionna_options(configs)
+            given = configs.sionna_options
             precision = precision or given["precision"]
             kwargs = {name: value for name, value in given.items() if name != "precision"} | kwargs
             configs = configs.configs
@@ -72,7 +72,7 @@ class PDSCHReceiver(DecodingBlock):
         if precoder is not None and not isinstance(precoder, Precoder):
             raise TypeError(f"precoder must be a layer such as CIPrecoder, not {precoder!r}.")
         self._slot = slot = Slot(configs)
-        reception, options = expected_reception(receiver, precoder), sionna_options(self)
+        reception, options = expected_reception(receiver, precoder), self.sionna_options
         self._demapper = SlotDemapper(slot, receiver, reception)
         self._codes = [TransportCode(*own[1:], self.run_decoder, **options) for own in slot.groups]
 

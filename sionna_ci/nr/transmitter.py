@@ -37,11 +37,6 @@ def resource_grid(slot: Slot, **options: Any) -> ResourceGrid:
     )
 
 
-def sionna_options(block: PlainBlock) -> dict[str, Any]:
-    """What a block hands to Sionna's own: its precision, and on Sionna 2 its device."""
-    return {name: getattr(block, name) for name in ("precision", "device") if hasattr(block, name)}
-
-
 class PDSCHTransmitter(PlainBlock):
     """Transport blocks, scrambling, QAM and DM-RS for K users on the same resource elements.
 
@@ -70,7 +65,7 @@ class PDSCHTransmitter(PlainBlock):
         **kwargs: Any,
     ) -> None:
         super().__init__(precision, **kwargs)
-        self._slot, options = Slot(configs), sionna_options(self)
+        self._slot, options = Slot(configs), self.sionna_options
         if reason := self._slot.configs[0].dmrs.why_not_signalled():
             warnings.warn(reason, RuntimeWarning, stacklevel=2)
         self._return_bits, users = checks.flag("return_bits", return_bits), len(self._slot.configs)

@@ -1,4 +1,4 @@
-"""What the maths asks of a door. ``sionna_ci.doors`` joins the two."""
+"""What the maths asks of a door. ``sionna_ci.frameworks`` joins the two."""
 
 import functools
 import inspect
@@ -28,6 +28,7 @@ class Block:
         precision: "single" or "double". On NumPy, None follows the inputs.
     """
 
+    framework: Any
     xp: Namespace
     precision: Any
     call: Callable[..., Any]
@@ -35,6 +36,13 @@ class Block:
 
         def __init__(self, precision: str | None = None, **kwargs: Any) -> None: ...
         def __call__(self, *args: Any, **kwargs: Any) -> Any: ...
+
+    @property
+    def sionna_options(self) -> dict[str, Any]:
+        """What it hands to the blocks that it makes: its precision, and on Sionna 2 its device."""
+        return {
+            name: getattr(self, name) for name in ("precision", "device") if hasattr(self, name)
+        }
 
     @staticmethod
     def read_constellation(constellation: Any) -> Points:

@@ -1,4 +1,4 @@
-"""The TensorFlow door: Keras layers and Sionna 1 blocks. Users import them from ``sionna_ci``."""
+"""TensorFlow: Keras layers and Sionna 1 blocks. Users import them from ``sionna_ci``."""
 
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,7 @@ if keras.backend.backend() != "tensorflow":
     )
 
 from ..arrays import on_tensorflow
-from ..doors import Door
+from ..frameworks import Framework
 from . import blocks, layers
 from .constellations import psk_constellation
 from .ldpc_decoder import TensorFlowDecoding
@@ -25,7 +25,7 @@ from .user_function import TensorFlowFunction
 if TYPE_CHECKING:
     from .._hints import *  # noqa: F403
 
-_DOOR = Door(
+_FRAMEWORK = Framework(
     __name__,
     on_tensorflow,
     [*blocks.MIXINS, *layers.MIXINS, TensorFlowFunction, TensorFlowDecoding, CompiledReceiver],
@@ -33,4 +33,4 @@ _DOOR = Door(
     names.ON_SIONNA,
     layers.register,
 )
-__all__, __getattr__, __dir__ = _DOOR.public, _DOOR.get, _DOOR.public.copy
+__all__, __getattr__, __dir__ = _FRAMEWORK.public, _FRAMEWORK.get, _FRAMEWORK.public.copy

@@ -1,13 +1,12 @@
-"""Compiled stages, so that a link is fast in eager mode too, and errors in traced code."""
+"""Compiled stages, so that a link is fast in eager mode too."""
 
 import contextlib
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import tensorflow as tf
 
-from ..arrays.tensorflow_internals import plain_variables, under_xla
+from ..arrays.tensorflow_internals import plain_variables
 
 _STAGES: dict[str, Callable] = {}
 
@@ -31,15 +30,3 @@ def untraced() -> Iterator[None]:
     """Eager mode inside a trace. Unlike ``tf.init_scope``, it lets every trace make variables."""
     with tf.init_scope(), plain_variables():
         yield
-
-
-def require(condition: Any, message: str) -> tf.Tensor:
-    """Raise unless ``condition`` holds, and give it back for XLA, which cannot raise."""
-    condition = tf.convert_to_tensor(condition)
-    known = tf.get_static_value(condition)
-    if known is not None and not known:
-        raise ValueError(message)
-    if known is None and not under_xla():
-        with tf.control_dependencies([tf.debugging.Assert(condition, [message])]):
-            return tf.identity(condition)
-    return condition

@@ -1,21 +1,19 @@
 """Sionna 1's ``Constellation``, to and from points."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
 from sionna.phy.mapping import Constellation
 
-from ..names import parse_modulation
-from ..precoding.constellations import Points, check_same, given_points, named_points
+from ..precoding.constellations import Points, given_points, named_points
 
 
 def psk_constellation(num_bits_per_symbol: int, precision: str | None = None) -> Constellation:
     """A Gray-labelled M-PSK of unit energy, for Sionna's ``Mapper`` and ``Demapper``.
 
-    BPSK lies on the real axis. From QPSK on, the phases are the odd multiples of pi/M. Behind the
-    NumPy door, this gives the points.
+    BPSK lies on the real axis. From QPSK on, the phases are the odd multiples of pi/M. On
+    NumPy, this gives the points.
 
     Args:
         num_bits_per_symbol: log2(M), from 1 to 6.
@@ -47,19 +45,6 @@ def read_constellation(constellation: Any) -> Points:
         return np.asarray(constellation(), complex)
 
 
-def check_unchanged(constellation: Any, points: Points) -> None:
-    """Raise if ``constellation`` is a Sionna ``Constellation`` that has left these points."""
-    if isinstance(constellation, Constellation):
-        check_same(read_constellation(constellation), points)
-
-
-def points_of(modulation: Any) -> Points:
-    """The points of a name such as "16qam", or of a Sionna ``Constellation``."""
-    if isinstance(modulation, str):
-        return named_points(*parse_modulation(modulation))
-    return read_constellation(modulation)
-
-
 def from_points(points: Any, precision: str | None = None) -> Constellation:
     """A Sionna constellation with exactly these points."""
     points = np.asarray(points, complex)
@@ -67,11 +52,3 @@ def from_points(points: Any, precision: str | None = None) -> Constellation:
     # Inside a tf.function, the points would otherwise become symbolic.
     with tf.init_scope():
         return Constellation("custom", bits, points=points, precision=precision)
-
-
-def constellation_argument(points: Sequence[Points], precision: str) -> Any:
-    """A new ``Constellation`` if all users have the same points, and else a list over the users."""
-    distinct = {each.tobytes(): each for each in points}
-    made = {key: from_points(each, precision) for key, each in distinct.items()}
-    each_user = [made[each.tobytes()] for each in points]
-    return each_user if len(made) > 1 else each_user[0]

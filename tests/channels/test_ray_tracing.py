@@ -10,7 +10,7 @@ from link_tools import channels, per_user
 from sionna.phy.channel import cir_to_ofdm_channel, subcarrier_frequencies
 
 from sionna_ci import FlatLink, NRLink
-from sionna_ci.channels import frequency_response
+from sionna_ci.channels import paths
 
 with np.load(Path(__file__).parents[1] / "data/ray_traced.npz") as file:
     A, TAU, H = file["a"], file["tau"], file["h"]
@@ -39,7 +39,7 @@ def test_the_response_is_sionnas(antennas):
     gains = tf.constant(rng.normal(size=(2, 4, 3, 5, 6, 2)) @ [1, 1j])
     delays = tf.constant(rng.uniform(0, 2e-6, (2, 4, antennas, 5)))
     frequencies = subcarrier_frequencies(25, 30e3, "double")
-    own = frequency_response.response(gains, delays, frequencies)
+    own = paths.response(gains, delays, paths.subcarrier_frequencies(25, 30e3, "float64"))
     theirs = cir_to_ofdm_channel(frequencies, gains[:, :, None, None], delays[:, :, None, None])
     np.testing.assert_allclose(own, theirs[:, :, 0, 0], atol=1e-12)
 

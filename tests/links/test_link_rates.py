@@ -9,7 +9,10 @@ from sionna.phy.utils import complex_normal
 
 from sionna_ci import FlatLink, NRLink
 from sionna_ci.links.detector import Detector
-from sionna_ci.tf.constellations import from_points, points_of
+from sionna_ci.names import parse_modulation
+from sionna_ci.precoding.constellations import named_points
+from sionna_ci.tf.constellations import from_points
+from sionna_ci.tf.services import Services
 
 
 @pytest.mark.parametrize(
@@ -62,11 +65,14 @@ def test_log_det():
 
 @pytest.mark.parametrize("modulation", ["qpsk", "256qam", "8psk", "16psk"])
 def test_links_slice_as_sionna_does(modulation):
-    points, y = points_of(modulation), 2 * complex_normal([2, 3, 20], precision="double")
+    points, y = (
+        named_points(*parse_modulation(modulation)),
+        2 * complex_normal([2, 3, 20], precision="double"),
+    )
     constellation = from_points(points, "double")
     slicer = Demapper("maxlog", constellation=constellation, hard_out=True, precision="double")
     np.testing.assert_array_equal(
-        Detector(points, {}, None, "double").sliced(y), slicer(y, np.ones([]))
+        Detector(Services("double"), points, "plain", None).sliced(y), slicer(y, np.ones([]))
     )
 
 

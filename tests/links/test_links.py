@@ -258,12 +258,11 @@ def test_chain_under_xla_sends_what_it_sends_eagerly(batch_size):
 
     def chain(batch_size):
         draw = link.draw(batch_size)
-        x_rg = link._map_to_grid(draw.symbols)
-        return x_rg, draw.h, link._transceiver.send(x_rg, draw.h, 0.1)
+        return draw, link.precode(draw, 10.0)
 
-    x_rg, h, compiled = tf.function(chain, jit_compile=True)(tf.constant(batch_size))
+    draw, compiled = tf.function(chain, jit_compile=True)(tf.constant(batch_size))
     tf.config.run_functions_eagerly(True)
-    for mine, other in zip(compiled, link._transceiver.send(x_rg, h, 0.1), strict=True):
+    for mine, other in zip(compiled, link.precode(draw, 10.0), strict=True):
         np.testing.assert_allclose(mine, other, atol=1e-5)
 
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import tensorflow as tf
 from link_tools import SMALL
+from problems import QAM16
 from sionna.phy.utils import complex_normal
 
 from sionna_ci import CIPrecoder, CustomPrecoder, NRLink
-from sionna_ci.links.true_gain import TrueGain
+from sionna_ci.links.receivers import TrueGain
 from sionna_ci.study.storing.corrections import corrected
-from sionna_ci.tf.constellations import points_of
 
 
 def adjoint(h):
@@ -29,8 +29,9 @@ def own(name):
 
 def measured(layer, h, known, no):
     """For channels [B, K, Nt]."""
-    gain = TrueGain(layer, [points_of("16qam")] * 3, None)
-    return gain(h[..., None, None], known[..., None, None], [0], no).numpy()[..., 0, 0]
+    gain = TrueGain(layer, [QAM16] * 3, None)
+    h, known = (tf.constant(part[..., None, None]) for part in (h, known))
+    return gain(h, known, [0], no).numpy()[..., 0, 0]
 
 
 def channel_pair(count, antennas):
@@ -48,7 +49,7 @@ def test_it_is_exact_for_any_linear_precoder(name):
 
 def test_it_is_the_correlation_with_the_symbol_for_ci():
     (h, known), layer = channel_pair(40, 3), CIPrecoder("qam", 4)
-    s = np.random.default_rng(1).choice(points_of("16qam"), [1, 2000, 3])
+    s = np.random.default_rng(1).choice(QAM16, [1, 2000, 3])
     out = layer(s, known[:, None])
     x = out.x.numpy() / out.gain.numpy()[..., None]
     arrives, meant = (np.einsum("bkn,bmn,bmk->bk", part, x, s.conj()) for part in (h, known))

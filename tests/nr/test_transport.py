@@ -9,8 +9,9 @@ from sionna.phy.nr import TBEncoder
 from sionna.phy.nr.utils import calculate_tb_size, decode_mcs_index
 
 from sionna_ci import FlatLink, NRLink
-from sionna_ci.links.coding import transport_codec
+from sionna_ci.nr.sequences import scrambling_seed
 from sionna_ci.nr.tables import MCS, SMALL_SIZES
+from sionna_ci.nr.transport_block import TransportCode
 from sionna_ci.nr.transport_size import blocks, counted_elements, last_mcs, mcs
 from sionna_ci.study.storing.corrections import REVISION, corrected
 
@@ -74,7 +75,7 @@ def test_the_bits_are_those_of_sionnas_encoder():
     ids = {"n_rnti": [1, 2], "n_id": [1, 1], "channel_type": "PDSCH"}
     theirs = TBEncoder(sizes.size, 2 * 143 * bits, rate, bits, **ids)
     data = tf.constant(np.random.default_rng(0).integers(0, 2, [1, 2, sizes.size]), tf.float32)
-    ours = transport_codec((1, 2), sizes, bits, "single")
+    ours = TransportCode(sizes, bits, [scrambling_seed(rnti, 1) for rnti in (1, 2)])
     np.testing.assert_array_equal(ours.encode(data), theirs(data))
 
 

@@ -81,7 +81,8 @@ def _case(own: UserObject, point: Point) -> str:
 
 
 def _precoded(own: UserObject, case: str) -> Iterator[Any]:
-    from ...tf.constellations import points_of
+    from ...names import parse_modulation
+    from ...precoding.constellations import named_points
 
     size, modulation, precision, *more = case.split(maxsplit=3)
     details = json.loads(more[0]) if more else {}
@@ -92,7 +93,13 @@ def _precoded(own: UserObject, case: str) -> Iterator[Any]:
     length = details.get("block_size", 4)
     blocks = 2, math.ceil(8 / length)
     for snr_db in _SNRS_DB:
-        s = np.stack([fixed.choice(points_of(str(kind)), (*blocks, length)) for kind in kinds], -1)
+        s = np.stack(
+            [
+                fixed.choice(named_points(*parse_modulation(kind)), (*blocks, length))
+                for kind in kinds
+            ],
+            -1,
+        )
         h = fixed.normal(size=(*blocks, 1, users, antennas, 2)) @ [1, 1j]
         # A condition number of 10 makes a regulariser matter, and keeps rounding small.
         left, values, right = np.linalg.svd(h, full_matrices=False)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from ..tf.compiling import untraced
+from .compiling import untraced
 
 Place = tuple[str, ...]
 _GIVEN = (np.ndarray, list, tuple, tf.Variable)

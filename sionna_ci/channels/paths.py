@@ -1,19 +1,67 @@
-"""When a channel model is sampled: at the transmitter's measurement, and in each OFDM symbol."""
+"""From paths to frequency responses: when paths are sampled, and where that model holds."""
 
 import inspect
 import math
+import warnings
 from typing import Any
 
 import numpy as np
-import tensorflow as tf
+from numpy.typing import NDArray
 
-from ..tf.compiling import require
+from ..arrays import Array, namespace, squared
+from ..services import Services
 
+# The normal cyclic prefix of NR, as a share of the symbol.
+_PREFIX = 144 / 2048
+_LATE_SHARE = 0.01
 # With its normal cyclic prefixes, an NR slot of 14 symbols lasts as long as 15 without.
 _WITH_PREFIX = 15 / 14
 _NODES = 8
 # The interpolation's error, relative to the channel's power.
 _TOLERANCE = 1e-5
+
+
+def subcarrier_frequencies(count: int, spacing: float, dtype: str) -> NDArray:
+    """[F], in Hz from the carrier. They are Sionna's, which NumPy's links cannot ask for."""
+    return (np.arange(count) - count // 2).astype(dtype) * np.asarray(spacing, dtype)
+
+
+def response(gains: Array, delays: Array, frequencies: NDArray) -> Array:
+    """[B, K, Nt, T, F] from gains [B, K, Nt, paths, T] and delays [B, K, Nt, paths] or 1s.
+
+    Sionna's ``cir_to_ofdm_channel`` gives the same, but holds every path on every element at once.
+    """
+    xp = namespace(gains)
+    phase = -2 * math.pi * delays[..., None] * xp.constant(frequencies, delays)
+    h = xp.transpose(gains) @ xp.complex(xp.cos(phase), xp.sin(phase))
+    return xp.reshape(h, [-1, *gains.shape[1:3], gains.shape[4], len(frequencies)])
+
+
+def check_prefix(powers: NDArray, delays: NDArray, spacing: float, sample: bool = False) -> None:
+    """Object to paths [..., paths] that outlast the cyclic prefix, as the link has no echoes.
+
+    A random ``sample`` is judged by its median user, so that a rare long one raises no objection.
+    """
+    powers, delays = np.broadcast_arrays(powers.astype(float), delays.astype(float))
+    reached = powers.sum(-1) > 0
+    if not reached.any():
+        return
+    powers, delays, prefix = powers[reached], delays[reached], _PREFIX / spacing
+    share = powers / powers.sum(-1, keepdims=True)
+    first = np.where(share > 0, delays, np.inf).min(-1, keepdims=True)
+    delays = np.where(share > 0, delays - first, 0)
+    centred = delays - np.sum(share * delays, -1, keepdims=True)
+    spread = np.quantile(np.sqrt(np.sum(share * centred**2, -1)), 0.5, method="lower")
+    cause = (
+        f"the cyclic prefix of {prefix:.3g} s at a subcarrier_spacing of {spacing:g} Hz, and the "
+        "link does not simulate interference between symbols"
+    )
+    if spread > prefix:
+        raise ValueError(f"The delay spread of {spread:.3g} s is longer than {cause}.")
+    late = np.sum(share * (delays > prefix), -1)
+    if (np.quantile(late, 0.5, method="lower") if sample else late.mean()) > _LATE_SHARE:
+        message = f"Over {_LATE_SHARE:.0%} of the channel's power arrives after {cause}."
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
 
 
 def symbol_duration(subcarrier_spacing: float) -> float:
@@ -60,22 +108,22 @@ class SampleTimes:
         if self._weights is not None:
             self.steps = max(self.steps, _NODES)
 
-    def split(self, gains: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor | None]:
+    def split(self, gains: Array, services: Services) -> tuple[Array, Array | None]:
         """Gains [..., steps] as those of the slot, and [..., 1] of the measurement, if any."""
         if not self._lead:
             return gains, None
-        slot = gains[..., self._lead : self._lead + self._symbols]
+        xp, slot = services.xp, gains[..., self._lead : self._lead + self._symbols]
         if self._weights is None:
             return slot, gains[..., :1]
-        both = tf.matmul(gains[..., :_NODES], tf.constant(self._weights, gains.dtype))
-        power, error = tf.unstack(tf.reduce_sum(tf.abs(tf.reshape(both, [-1, 2])) ** 2, 0))
-        smooth = require(
+        both = gains[..., :_NODES] @ xp.constant(self._weights, gains)
+        power, error = (xp.sum(squared(both[..., column])) for column in range(2))
+        smooth = services.require(
             ~(error > _TOLERANCE * power),
             "The channel model changes too fast to be interpolated between OFDM symbols. Give a "
             f"csi_delay that is a multiple of the symbol duration, {self._period:.12g} s.",
         )
         # XLA cannot raise, so there the link reports invalid input.
-        return slot, tf.where(smooth, both[..., :1], tf.constant(math.nan, gains.dtype))
+        return slot, xp.where(smooth, both[..., :1], math.nan)
 
 
 def _lagrange(place: float, nodes: int) -> np.ndarray:

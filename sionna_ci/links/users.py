@@ -1,12 +1,13 @@
-"""Near and far users, and the gain that each is given."""
+"""What may differ between the users of a link: modulation, path loss and gain."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import tensorflow as tf
 
-from .. import checks
-from ..arrays import scaled
+from .. import checks, names
+from ..arrays import Array, namespace, scaled
+from ..precoding.constellations import Points, are_points, check_same, named_points
 from . import limits
 
 
@@ -17,6 +18,57 @@ def per_user(name: str, value: Any, users: int) -> list[Any]:
     if len(value) != users:
         raise ValueError(f"{name} has {len(value)} entries, but there are {users} users.")
     return list(value)
+
+
+class Modulations:
+    """From a link's ``modulation``: one, a list over the users, or None for the precoder's.
+
+    Attributes:
+        points: an array for each user.
+        bits: per symbol, for each user.
+        argument: the ``modulation`` for a copy of the link.
+    """
+
+    def __init__(
+        self, modulation: Any, precoder: Any, users: int, read: Callable[[Any], Points]
+    ) -> None:
+        """``read`` gives the points of a Sionna ``Constellation``."""
+        alike = are_points(modulation) or not checks.is_list(modulation)
+        given = [modulation] * users if alike else per_user("modulation", modulation, users)
+        self._read, self._watched = read, list[tuple[Any, Points]]()
+        if modulation is None and getattr(precoder, "modulation", None):
+            self.points = precoder.modulation.points_of(users)
+        else:
+            keys = [each if isinstance(each, str) else id(each) for each in given]
+            distinct = dict(zip(keys, given, strict=True))
+            points = {key: self._points_of(each) for key, each in distinct.items()}
+            self.points = tuple(points[key] for key in keys)
+        self.bits = tuple(len(each).bit_length() - 1 for each in self.points)
+        self.argument = constellation_argument(self.points)
+        if all(isinstance(each, str) for each in given):
+            self.argument = modulation if alike else given
+
+    def _points_of(self, modulation: Any) -> Points:
+        if modulation is None or isinstance(modulation, str):
+            return named_points(
+                *names.parse_modulation("16qam" if modulation is None else modulation)
+            )
+        points = self._read(modulation)
+        if not are_points(modulation):
+            self._watched.append((modulation, points))
+        return points
+
+    def check(self) -> None:
+        """Raise if a ``Constellation`` that was given has changed."""
+        for constellation, points in self._watched:
+            check_same(self._read(constellation), points)
+
+
+def constellation_argument(points: tuple[Points, ...], dtype: str = "complex128") -> Any:
+    """The points of all users if they are alike, and else a list, rounded to this type."""
+    distinct = {each.tobytes(): each.astype(dtype) for each in points}
+    each_user = [distinct[each.tobytes()] for each in points]
+    return each_user if len(distinct) > 1 else each_user[0]
 
 
 class PowerControl:
@@ -59,11 +111,12 @@ class PowerControl:
         arguments = {"path_loss_db": (path_loss_db, loss), "weights": (weights, given)}
         self.arguments = {k: v.tolist() for k, (raw, v) in arguments.items() if raw is not None}
 
-    def attenuated(self, h: tf.Tensor, exponent: int = 1) -> tf.Tensor:
+    def attenuated(self, h: Array, exponent: int = 1) -> Array:
         """Channels [B, K, Nt, T, F] with their path loss; at an exponent of -1, without it."""
         if self._amplitudes is None:
             return h
-        return scaled(h, self._amplitudes[:, None, None, None] ** exponent)
+        factors = self._amplitudes[:, None, None, None] ** exponent
+        return scaled(h, namespace(h).constant(factors, h, "float64"))
 
 
 def _numbers(name: str, value: Any, users: int, least: float) -> np.ndarray:
