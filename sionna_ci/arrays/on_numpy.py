@@ -26,6 +26,14 @@ def is_array(value: Any) -> bool:
     return isinstance(value, np.ndarray | np.generic)
 
 
+def by_rows(function: Callable, *arrays: Any) -> tuple:
+    """``function(*arrays)``, which treats each row of axis 0 by itself and passes no gradient.
+
+    Such a function may branch on values even under ``torch.vmap``.
+    """
+    return function(*arrays)
+
+
 def is_eager() -> bool:
     """Whether values can be looked at, so that bad ones can raise an error."""
     return True

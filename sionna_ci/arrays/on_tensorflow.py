@@ -40,6 +40,10 @@ quietly = contextlib.nullcontext
 matmul_transposed = functools.partial(tf.matmul, transpose_b=True)
 
 
+def by_rows(function: Callable, *arrays: tf.Tensor) -> tuple:
+    return function(*arrays)
+
+
 def asarray(value: Any, device: Any = None) -> tf.Tensor:
     if not builtins.any(map(tf.is_tensor, tf.nest.flatten(value))):
         value = on_numpy.asarray(value)

@@ -18,7 +18,7 @@ MEMORY_ERRORS = (MemoryError, torch.OutOfMemoryError)
 
 abs, sign, floor, round, sqrt = torch.abs, torch.sign, torch.floor, torch.round, torch.sqrt
 exp, log, cos, sin, atan2 = torch.exp, torch.log, torch.cos, torch.sin, torch.atan2
-real, imag, conj, isfinite = torch.real, torch.imag, torch.conj_physical, torch.isfinite
+real, imag, isfinite = torch.real, torch.imag, torch.isfinite
 log_sigmoid, logsumexp = torch.nn.functional.logsigmoid, torch.logsumexp
 concat, stack, permute, argmin = torch.cat, torch.stack, torch.permute, torch.argmin
 reshape, broadcast_to, complex = torch.reshape, torch.broadcast_to, torch.complex
@@ -32,7 +32,42 @@ def is_array(value: Any) -> bool:
 
 
 def is_eager() -> bool:
-    return not torch.compiler.is_compiling()
+    # The transforms of torch.func hide values too. PyTorch has no public name for this question.
+    return not (torch.compiler.is_compiling() or torch._C._are_functorch_transforms_active())
+
+
+class ByRows(torch.autograd.Function):
+    """``apply(function, *arguments)``, for a function that treats each row of axis 0 by itself.
+
+    The function gets plain tensors, also under ``torch.func``: ``vmap`` just gives it more rows.
+    """
+
+    @staticmethod
+    def forward(function: Callable, *arguments: Any) -> tuple:
+        return tuple(function(*arguments))
+
+    @staticmethod
+    def setup_context(context: Any, inputs: tuple, output: tuple) -> None:
+        pass
+
+    @classmethod
+    def vmap(cls, info: Any, axes: tuple, *arguments: Any) -> tuple:  # type: ignore[override]
+        count = info.batch_size
+
+        def rows(value: Any, axis: int | None) -> Any:
+            if not is_array(value):
+                return value
+            stacked = value.expand(count, *value.shape) if axis is None else value.movedim(axis, 0)
+            return stacked.flatten(0, 1)
+
+        results = cls.apply(*map(rows, arguments, axes))
+        return tuple(part.unflatten(0, (count, -1)) for part in results), 0
+
+
+def by_rows(function: Callable, *arrays: Tensor) -> tuple:
+    if is_eager() or torch.compiler.is_compiling():
+        return function(*arrays)
+    return ByRows.apply(function, *arrays)
 
 
 def asarray(value: Any, device: Any = None) -> Tensor:
@@ -77,6 +112,11 @@ def astype(x: Tensor, dtype: str) -> Tensor:
 
 def bitcast(x: Tensor, dtype: str) -> Tensor:
     return x.view(_type(dtype, x))
+
+
+def conj(x: Tensor) -> Tensor:
+    # conj_physical has no rule for vmap.
+    return torch.conj(x).resolve_conj()
 
 
 def as_factor(x: Tensor) -> Tensor:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from sionna.phy.fec.crc import CRCEncoder
 
+from .. import requirements
 from ..arrays import Array, namespace
 from .decoding import Decoder, Decoding, DecodingBlock
 from .ldpc_encoder import Encoder
@@ -42,16 +43,16 @@ class TransportCode:
         code = sizes.k, sizes.graph, sizes.lengths
         self._encoder, self._decoder = Encoder(*code, bits), decoder
         self._task = Decoding(*code, self._payload, bits, tuple(seeds))
-        self._outer = CRCEncoder("CRC16" if sizes.crc == 16 else "CRC24A", **options)
-        self._inner = CRCEncoder("CRC24B", **options)
+        self._outer = _crc("CRC16" if sizes.crc == 16 else "CRC24A", sizes.size, options)
+        self._inner = _crc("CRC24B", self._payload, options) if self._count > 1 else None
         self._flipped = np.ascontiguousarray(gold(seeds, self._sent))
 
     def encode(self, data: Array) -> Array:
         """Bits [B, K, size] to [B, K, n]."""
         xp = namespace(data)
-        data = self._outer(xp.reshape(data, [-1, self._users, self.size]))
+        data = _with_crc(self._outer, xp.reshape(data, [-1, self._users, self.size]))
         data = xp.reshape(data, [-1, self._count, self._payload])
-        sent = self._encoder(self._inner(data) if self._count > 1 else data)
+        sent = self._encoder(data if self._inner is None else _with_crc(self._inner, data))
         sent = xp.reshape(sent, [-1, self._users, self._sent])
         return xp.where(self._flipped, 1 - sent, sent)
 
@@ -66,7 +67,7 @@ class TransportCode:
     def check_crc(self, block: Array, llr: Array) -> tuple[Array, Array]:
         """The last step of ``decode_with_crc``. It depends on nothing but ``size``."""
         xp, data = namespace(llr), block[..., : self.size]
-        holds = xp.all(xp.abs(self._outer(data) - block) < 0.5, -1)
+        holds = xp.all(xp.abs(_with_crc(self._outer, data) - block) < 0.5, -1)
         # Without a signal the decoder may give zeros, whose CRC is zeros too.
         return data, holds & xp.any(xp.abs(llr) > 0, -1)
 
@@ -75,3 +76,16 @@ class TransportCode:
         xp = namespace(llr)
         data = self._decoder(self._task, xp.reshape(llr, [-1, self._sent]))
         return xp.reshape(data, [-1, self._users, self._count * self._payload])
+
+
+def _crc(polynomial: str, size: int, options: dict[str, Any]) -> CRCEncoder:
+    if str(requirements.sionna_version()).startswith("1."):
+        return CRCEncoder(polynomial, **options)
+    # Its matrix cannot be built while PyTorch compiles. In single precision, autocast would round
+    # the sums whose parity it takes.
+    return CRCEncoder(polynomial, k=size, **{**options, "precision": "double"})
+
+
+def _with_crc(encoder: CRCEncoder, bits: Array) -> Array:
+    xp = namespace(bits)
+    return xp.astype(encoder(bits), xp.dtype(bits))

@@ -10,18 +10,27 @@ from ..arrays import on_torch
 from ..precoding.block import Block
 from ..precoding.constellations import Points, given_points, named_points
 from ..solver.task import Inputs, Result, Task
-from . import solver
+from . import forking, solver
+
+forking.watch()
 
 
 class _WithoutGradient(torch.autograd.Function):
+    generate_vmap_rule = True
+
     @staticmethod
-    def forward(context: Any, error: Exception, count: int, *tensors: torch.Tensor) -> tuple:
-        context.error = error
+    def forward(error: Exception, count: int, *tensors: torch.Tensor) -> tuple:
         return tuple(tensor.clone() for tensor in tensors[:count])
+
+    @staticmethod
+    def setup_context(context: Any, inputs: tuple, output: tuple) -> None:
+        context.error = inputs[0]
 
     @staticmethod
     def backward(context: Any, *_: torch.Tensor) -> None:
         raise context.error
+
+    jvp = backward
 
 
 class TorchBlock(Block, sionna.phy.Block):
@@ -34,8 +43,13 @@ class TorchBlock(Block, sionna.phy.Block):
         precision = self.checked_precision(precision, kwargs)
         device = None if device is None else str(device)
         sionna.phy.Block.__init__(self, precision=precision, device=device)
+        # Only a user's subclass has anything to build.
+        self.built = type(self).build is sionna.phy.Block.build
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        if not self.built:
+            self.build(*self._get_shape(args), **self._get_shape(kwargs))
+            self.built = True
         # Sionna's own would round a Python float to single precision, and `no` with it.
         try:
             return torch.nn.Module.__call__(self, *args, **kwargs)
@@ -54,8 +68,6 @@ class TorchBlock(Block, sionna.phy.Block):
         return solver.solve(task, inputs, backend)
 
     def without_gradient(self, outputs: tuple, inputs: tuple, error: Exception) -> tuple:
-        if not any(tensor.requires_grad for tensor in inputs):
-            return outputs
         return tuple(_WithoutGradient.apply(error, len(outputs), *outputs, *inputs))
 
 

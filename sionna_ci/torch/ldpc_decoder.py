@@ -44,4 +44,4 @@ def _(llr: Tensor, k: int, graph: str, lengths: list[int], kept: int, *_: Any) -
 class TorchDecoding(DecodingBlock):
     @staticmethod
     def run_decoder(task: Decoding, llr: Tensor) -> Tensor:
-        return _decode(llr.detach(), *task)
+        return on_torch.by_rows(lambda rows: (_decode(rows, *task),), llr.detach())[0]

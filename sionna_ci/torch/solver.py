@@ -1,7 +1,7 @@
 """The solver and its gradient as two PyTorch operators, which ``torch.compile`` leaves whole."""
 
 import functools
-from typing import Any
+from typing import Any, NoReturn
 
 import torch
 from torch import Tensor
@@ -16,7 +16,7 @@ _regions = functools.lru_cache(maxsize=256)(regions.from_text)
 def solve(task: Task, inputs: Inputs, backend: str) -> Result:
     """Precode a batch. x and the gain pass gradients to all inputs."""
     settings = task.method, regions.as_text(task.regions), task.weighted
-    return Result(*_precode(*inputs, *settings, backend))
+    return Result(*_differentiable(*inputs, *settings, backend))
 
 
 def unsuited(x: Tensor) -> str | None:
@@ -77,8 +77,43 @@ def _remember(ctx: Any, inputs: tuple, output: tuple) -> None:
 
 
 def _backward(ctx: Any, for_x: Tensor, for_gain: Tensor, *_: Any) -> tuple:
-    saved = list(ctx.saved_tensors)
-    return *_gradients(saved[:4], saved[4:], [for_x, for_gain], *ctx.settings), *[None] * 4
+    def gradients(*parts: Tensor) -> list[Tensor]:
+        return _gradients(list(parts[:4]), list(parts[4:-2]), list(parts[-2:]), *ctx.settings)
+
+    return *_Gradients.apply(gradients, *ctx.saved_tensors, for_x, for_gain), *[None] * 4
 
 
 _precode.register_autograd(_backward, setup_context=_remember)
+
+
+class _Precode(on_torch.ByRows):
+    """A bare operator fails under ``torch.func``, and passes for a constant in forward mode."""
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple, output: tuple) -> None:
+        _remember(ctx, inputs[1:], output)
+
+    @staticmethod
+    def backward(ctx: Any, *upstream: Tensor) -> tuple:
+        return None, *_backward(ctx, *upstream)
+
+    @staticmethod
+    def jvp(*_: Any) -> NoReturn:
+        raise NotImplementedError(
+            "The precoder's solver has no forward-mode derivative. Use reverse mode: backward(), "
+            "torch.func.grad or torch.func.jacrev."
+        )
+
+
+class _Gradients(on_torch.ByRows):
+    @staticmethod
+    def backward(*_: Any) -> NoReturn:
+        raise NotImplementedError("The precoder's solver has no second derivative.")
+
+    jvp = backward
+
+
+@torch.compiler.allow_in_graph
+def _differentiable(*arguments: Any) -> tuple:
+    """The compiler would refuse to look into a function with a ``jvp``."""
+    return _Precode.apply(_precode, *arguments)

@@ -37,12 +37,18 @@ class Limited(NamedTuple):
 def solve(limit: Limit, blocks: Blocks) -> Limited:
     """Precode a batch. There is no gradient."""
     xp, specs = namespace(blocks.s), (_specs(limit)[0], _COUNT)
-    return xp.traced(_all_stages, (limit,), specs)(each(xp.stop_gradient, blocks), MOST_STEPS)
+    stages, blocks = xp.traced(_all_stages, (limit,), specs), each(xp.stop_gradient, blocks)
+    return Limited(*xp.by_rows(lambda *parts: stages(Blocks(*parts), MOST_STEPS), *blocks))
 
 
 def solve_slots(limit: Limit, slots: Slots) -> Limited:
     """Precode OFDM slots, one after the other, so that memory does not grow with the batch."""
     xp, slots = namespace(slots.s), each(namespace(slots.s).stop_gradient, slots)
+    return Limited(*xp.by_rows(lambda *parts: _each_slot(limit, Slots(*parts)), *slots))
+
+
+def _each_slot(limit: Limit, slots: Slots) -> Limited:
+    xp = namespace(slots.s)
     specs = Slots(*(Spec((1, *part.shape[1:]), xp.dtype(part)) for part in slots))
     one = xp.compiled(_solve_slot, (limit, MOST_STEPS_FOR_SLOTS), (specs,))
 
