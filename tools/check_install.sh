@@ -19,7 +19,8 @@ logged() { "$@" > log.txt 2>&1 || { cat log.txt; exit 1; }; }
 without_compiler() { CC=/no/compiler CXX=/no/compiler "$@"; }
 with_fast_math() { CFLAGS=-ffast-math CXXFLAGS="-Ofast -ffinite-math-only" LDFLAGS=-ffast-math "$@"; }
 build() { logged "$with_tensorflow" -m build --outdir dist "$1"; }
-install() { logged "$with_tensorflow" -m pip --python venv/bin/python install --no-compile "$1"; }
+pip() { "$with_tensorflow" -m pip --python venv/bin/python "$@"; }
+install() { logged pip install --no-compile "$@"; }
 
 # The module that users import from, and the backend that it must have.
 check_info() {
@@ -51,7 +52,7 @@ END
     test "$(grep -c 'slower portable backend' log.txt)" = "$2"
 }
 
-# The README's example on the native core, with a door's import. NumPy has no Sionna to draw inputs.
+# The README's example on the native core, with a framework's import. NumPy has no Sionna to draw inputs.
 check_readme() {
     awk '/^```$/ && inside { exit } inside; /^```python/ { inside = 1 }' "$repository/README.md" |
         sed "s/^from sionna_ci import/from $1 import/" > example.py
@@ -65,10 +66,30 @@ h = np.random.normal(size=(1000, 8, 8, 2)) @ [1, 1j]' example.py > edited.py
     SIONNA_CI_BACKEND=native logged venv/bin/python example.py
 }
 
-check_refusal() {
-    if venv/bin/sionna-ci ber --users 2 --antennas 2 --snr 0 --out out 2> log.txt; then exit 1; fi
-    test "$(wc -l < log.txt)" = 1
-    grep "$1" log.txt
+# A command that must fail, and leave its advice in log.txt.
+refused() { if "$@" > log.txt 2>&1; then echo "No error from: $*"; exit 1; fi; }
+follow_advice() {
+    local advice
+    advice=$(tail -n 1 log.txt | sed -n 's/.*[Rr]un: pip install //p')
+    eval "install $advice"
+}
+
+# The distribution to remove, and the one that stays. Its import must say what to type.
+check_removal() {
+    install --force-reinstall --no-deps dist/sionna_ci-*.whl dist/sionna_ci_core-*.whl
+    logged pip uninstall --yes "$1"
+    refused venv/bin/python -c "import sionna_ci"
+    grep "^ImportError: $2 is installed.*pip install --force-reinstall --no-deps '$2 @" log.txt
+}
+
+# As far as pip can tell, the first release is there.
+install_first_release() {
+    local listed
+    listed=$(echo venv/lib/*/site-packages)/sionna_ci-0.1.0.dist-info
+    mkdir "$listed"
+    printf 'Metadata-Version: 2.1\nName: sionna-ci\nVersion: 0.1.0\n' > "$listed/METADATA"
+    echo "sionna_ci-0.1.0.dist-info/METADATA,," > "$listed/RECORD"
+    echo "sionna_ci-0.1.0.dist-info/RECORD,," >> "$listed/RECORD"
 }
 
 # In a new environment: the title, whose packages it borrows (if any), and then a command.
@@ -83,7 +104,8 @@ begin() {
 full="git+file://localhost$repository"
 core="$full#subdirectory=distributions/core"
 
-begin "sionna-ci, from git" "$with_tensorflow" install "$full"
+begin "sionna-ci, from git, as an upgrade" "$with_tensorflow" install_first_release
+install --upgrade "$full"
 check_info sionna_ci native
 check_readme sionna_ci
 check_study 0
@@ -103,14 +125,22 @@ begin "sionna-ci-core, from git, with fast math asked for" "" with_fast_math ins
 check_info sionna_ci.numpy native
 check_readme sionna_ci.numpy
 check_precoder sionna_ci.numpy 0
-check_refusal "pip install $full@"
+refused venv/bin/python -c "from sionna_ci import PDSCHLink"
+grep "lacks TensorFlow and Sionna.*pip install 'sionna-ci @ $full@" log.txt
+refused venv/bin/sionna-ci ber --users 2 --antennas 2 --snr 0 --out out
+test "$(wc -l < log.txt)" = 1
+follow_advice
+check_study 0
 
 begin "sionna-ci-core[torch], from git" "$with_torch" install "sionna-ci-core[torch] @ $core"
 check_readme sionna_ci.torch
-check_refusal "this is Sionna 2"
+check_study 0
+refused venv/bin/python -c "from sionna_ci import PDSCHLink"
+grep "this is Sionna 2.*from sionna_ci.torch instead" log.txt
 
-begin "sionna-ci-core[torch], from git, without a compiler" "$with_torch" \
-    without_compiler install "sionna-ci-core[torch] @ $core"
+begin "sionna-ci-core[study,dask], from git, beside sionna-no-rt, without a compiler" \
+    "$with_torch" without_compiler install "sionna-ci-core[study,dask] @ $core"
+test ! -e venv/lib/*/site-packages/sionna
 check_info sionna_ci.torch portable
 grep -q "^reason: the native core was not built" info.txt
 
@@ -118,6 +148,18 @@ build "$repository/distributions/core"
 begin "sionna-ci-core, from a wheel" "$with_torch" install dist/sionna_ci_core-*.whl
 check_precoder sionna_ci.numpy 0
 
+echo "== Both distributions, of which one is removed"
+check_removal sionna-ci sionna-ci-core
+check_removal sionna-ci-core sionna-ci
+
 begin "sionna-ci-core, from an sdist, without a compiler" "$with_torch" \
     without_compiler install dist/sionna_ci_core-*.tar.gz
 check_precoder sionna_ci.numpy 1
+
+# Few machines have this Python. conda-forge calls it python-freethreading.
+if python3.13t -c '' 2> /dev/null; then
+    echo "== sionna-ci-core, from git, on free-threaded Python"
+    python3.13t -m venv --clear venv
+    logged venv/bin/python -m pip install --no-compile "$core"
+    check_precoder sionna_ci.numpy 0
+fi

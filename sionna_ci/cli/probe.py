@@ -1,4 +1,4 @@
-"""Tries one door for ``sionna-ci info``, and prints what it finds as a line of JSON."""
+"""Tries one framework for ``sionna-ci info``, and prints what it finds as a line of JSON."""
 
 import importlib
 import json
@@ -10,16 +10,16 @@ from collections.abc import Callable
 _Choice = tuple[str, str | None, Callable[[], int]]
 
 
-def _choice(door: str) -> _Choice:
+def _choice(framework: str) -> _Choice:
     from ..solver import backends
     from ..solver.native import binding, library
 
-    if door == "tf":
+    if framework == "tensorflow":
         from ..tf import native
 
         return native.chosen("auto"), native.obstacle(), native.threads
     backend = backends.chosen("auto", library.obstacle)
-    if door == "numpy":
+    if framework == "numpy":
         return backend, library.obstacle(), binding.available_threads
     import torch
     from sionna.phy import config
@@ -28,11 +28,11 @@ def _choice(door: str) -> _Choice:
     return backend if on_cpu else "portable", library.obstacle(), torch.get_num_threads
 
 
-def _findings(door: str, module: str) -> dict[str, object]:
+def _findings(framework: str, module: str) -> dict[str, object]:
     importlib.import_module(module).CIPrecoder("qam", 4)
     from ..solver.native import library
 
-    backend, obstacle, threads = _choice(door)
+    backend, obstacle, threads = _choice(framework)
     found: dict[str, object] = {"backend": backend}
     if os.environ.get("SIONNA_CI_BACKEND") in ("portable", "tensorflow"):
         found["reason"] = "SIONNA_CI_BACKEND asks for it."

@@ -31,8 +31,8 @@ def _traced(task: Task, instructions: str) -> Callable[..., Result]:
         return Result(*results)
 
     # A partial keeps TensorFlow from taking the functions of different tasks for one retraced.
-    own = functools.partial(precode)
-    return tf.function(own, tensor_specs(task.input_specs), jit_compile=True, autograph=False)
+    distinct = functools.partial(precode)
+    return tf.function(distinct, tensor_specs(task.input_specs), jit_compile=True, autograph=False)
 
 
 def solve(task: Task, inputs: Inputs, instructions: str | None = None) -> Result:
