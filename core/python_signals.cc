@@ -2,11 +2,13 @@
 
 #include <atomic>
 #include <cstdint>
+#include <cstring>
 #include <memory>
 
 #include "sionna_ci.h"
 
 namespace ci {
+namespace {
 
 // Functions of Python's stable ABI and one of library.py, in its order, and the main thread.
 struct Python {
@@ -20,8 +22,6 @@ struct Python {
   int (*makes_exception)();
   unsigned long main_thread;
 };
-
-namespace {
 
 // Set once, when the library is loaded.
 Python python;
@@ -65,8 +65,8 @@ const sionna_ci_interrupt* python_interrupt() {
 }  // namespace ci
 
 extern "C" SIONNA_CI_EXPORT const sionna_ci_interrupt* sionna_ci_connect_python(
-    const ci::Python* functions) {
-  if (!ci::connected) ci::python = *functions;
+    const void* functions) {
+  if (!ci::connected) std::memcpy(&ci::python, functions, sizeof(ci::Python));
   ci::connected = true;
   return ci::python_interrupt();
 }
