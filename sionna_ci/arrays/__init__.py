@@ -10,11 +10,13 @@ name, such as "float64". Code on top keeps to three rules:
 """
 
 from .dispatch import Array, Namespace, Spec, namespace, register
+from .groups import Groups
 from .inputs import Shape, as_array, broadcast, complex_input, real_input
 from .ops import each, finite, keep, quotient, real_type, scaled, squared, with_rank
 
 __all__ = [
     "Array",
+    "Groups",
     "Namespace",
     "Shape",
     "Spec",

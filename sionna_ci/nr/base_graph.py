@@ -65,7 +65,7 @@ def shifts(graph: str, z: int) -> np.ndarray:
 
 def parity_checks(k: int, graph: str, sent: int) -> Any:
     """The sparse lifted matrix, without the filler bits and the checks of unsent parity bits."""
-    from scipy import sparse  # Slow to load, and the NumPy door has no use for it.
+    from scipy import sparse  # Slow to load, and sionna_ci.numpy has no use for it.
 
     z = lifting_size(k, graph)
     table, lanes = shifts(graph, z), np.arange(z)

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from ..arrays import Array, finite, keep, namespace, quotient, real_type, scaled
-from . import dmrs
+from .dmrs_config import port_subcarriers
 from .slot import Slot
 
 # The smallest bundle of the standard. A larger one is made of these, so the receiver need not
 # know which size the transmitter took.
 BUNDLE_PRBS = 2
-# The noise of a bundle leans on that of the whole allocation as on this many samples of its own.
+# The weight, in samples, of the whole allocation's noise estimate in the average with a bundle's.
 _SHARED_SAMPLES = 24
 
 
@@ -51,14 +51,15 @@ class DMRSEstimator:
         prbs, length = config.num_resource_blocks, config.dmrs.length
         bundle = (config.first_resource_block % BUNDLE_PRBS + np.arange(width) // 12) // BUNDLE_PRBS
         rows = np.reshape(config.dmrs_symbol_indices, [-1, length]) - config.symbol_allocation[0]
-        own = np.stack([dmrs.subcarriers(each.dmrs, prbs) for each in slot.configs])
+        tones = np.stack([port_subcarriers(each.dmrs, prbs) for each in slot.configs])
 
         # [bundles, N]: a port's subcarriers in each bundle. A narrow one repeats its last.
-        counts = np.bincount(bundle[own[0]])[:, None]
+        counts = np.bincount(bundle[tones[0]])[:, None]
         used = np.arange(counts.max()) < counts
-        own = own[:, counts.cumsum(0) - counts + np.minimum(np.arange(counts.max()), counts - 1)]
-        centres = (own * used).sum(-1) / counts[:, 0]
-        offsets = (own[0] - centres[0][:, None]) * used
+        starts = counts.cumsum(0) - counts
+        tones = tones[:, starts + np.minimum(np.arange(counts.max()), counts - 1)]
+        centres = (tones * used).sum(-1) / counts[:, 0]
+        offsets = (tones[0] - centres[0][:, None]) * used
         # Two despread values leave nothing to tell a slope from noise.
         sloped = counts > 4
         pairs = offsets.reshape(len(counts), -1, 2).mean(-1).repeat(2, -1) * sloped
@@ -66,7 +67,7 @@ class DMRSEstimator:
 
         # The samples have the axes [K, bundles, positions, length, N].
         first = np.arange(users).reshape(-1, 1, 1, 1, 1) * symbols + rows[..., None]
-        self._elements = first * width + own[:, :, None, None]
+        self._elements = first * width + tones[:, :, None, None]
         self._used, self._offsets = used[:, None, None], offsets[:, None, None]
         self.inverse = self._used / slot.dmrs.ravel()[self._elements]
         self._mean = 1 / (length * counts[:, None, None])

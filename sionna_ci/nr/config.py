@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
-from . import dmrs
-from .dmrs_config import PDSCHDMRSConfig
+from .dmrs_config import PDSCHDMRSConfig, cdm_groups, dmrs_symbols, dmrs_values, port_subcarriers
 from .settings import Settings
 from .transport_size import HIGHEST_EFFECTIVE_RATE, Segmentation, blocks, counted_elements, mcs
 
@@ -119,21 +118,21 @@ class PDSCHConfig(Settings):
     def dmrs_symbol_indices(self) -> list[int]:
         """The OFDM symbols with DM-RS, counted from the start of the slot."""
         self.dmrs.check_config()
-        return dmrs.symbols(self.dmrs, sum(self.symbol_allocation))
+        return dmrs_symbols(self.dmrs, sum(self.symbol_allocation))
 
     @property
     def dmrs_mask(self) -> NDArray[np.bool_]:
         """[F, symbols in a slot], the elements of the CDM groups without data."""
         mask = np.zeros([self.num_subcarriers, self.carrier.num_symbols_per_slot], bool)
-        groups = dmrs.cdm_groups(self.dmrs, self.num_resource_blocks)
+        groups = cdm_groups(self.dmrs, self.num_resource_blocks)
         mask[:, self.dmrs_symbol_indices] = groups[:, None] < self.dmrs.num_cdm_groups_without_data
         return mask
 
     @property
     def dmrs_identity(self) -> int:
         """The scrambling identity that the DM-RS uses."""
-        own = self.dmrs.n_id
-        return int(self.carrier.n_cell_id) if own is None else own[self.dmrs.n_scid]
+        n_id = self.dmrs.n_id
+        return int(self.carrier.n_cell_id) if n_id is None else n_id[self.dmrs.n_scid]
 
     @property
     def data_identity(self) -> int:
@@ -148,8 +147,8 @@ class PDSCHConfig(Settings):
         in_frame = [slot * int(self.carrier.slot_number) + symbol for symbol in symbols]
         place = self.first_resource_block, self.num_resource_blocks
         grid = np.zeros([self.num_subcarriers, slot], complex)
-        own = dmrs.subcarriers(self.dmrs, self.num_resource_blocks)[:, None], np.array(symbols)
-        grid[own] = dmrs.values(self.dmrs, self.dmrs_identity, in_frame, *place).T
+        elements = port_subcarriers(self.dmrs, self.num_resource_blocks)[:, None], np.array(symbols)
+        grid[elements] = dmrs_values(self.dmrs, self.dmrs_identity, in_frame, *place).T
         return grid[None]
 
     @property

@@ -1,4 +1,4 @@
-"""What a door's LDPC decoder is asked to do, and how Sionna's does it where the core cannot."""
+"""What the LDPC decoder is asked to do, and how Sionna's does it where the core cannot."""
 
 import functools
 from collections.abc import Callable
@@ -39,7 +39,7 @@ class Decoding(NamedTuple):
     stop_early: bool = True
 
 
-# From a task and logits [B, N] to bits [B, blocks, kept]. Each door has its own.
+# From a task and logits [B, N] to bits [B, blocks, kept]. Each framework has its own.
 Decoder = Callable[[Decoding, Array], Array]
 
 
@@ -48,7 +48,7 @@ class DecodingBlock(PlainBlock):
 
     @staticmethod
     def run_decoder(task: Decoding, llr: Array) -> Array:
-        """The door's ``Decoder``. All bits of a codeword with a NaN among its logits are NaN."""
+        """The framework's ``Decoder``. A NaN among a codeword's logits makes all its bits NaN."""
         raise NotImplementedError
 
 
@@ -71,7 +71,7 @@ class SionnaDecoder:
     """Does a task with Sionna's decoder, which never stops early. ``options`` are that block's."""
 
     def __init__(self, task: Decoding, **options: Any) -> None:
-        from sionna.phy.fec.ldpc import LDPCBPDecoder  # The NumPy door loads no Sionna.
+        from sionna.phy.fec.ldpc import LDPCBPDecoder  # sionna_ci.numpy loads no Sionna.
 
         pcm = parity_checks(task.k, task.graph, max(task.lengths))
         self._decoder = LDPCBPDecoder(pcm, num_iter=task.iterations, llr_max=LLR_MAX, **options)

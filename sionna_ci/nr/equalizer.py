@@ -1,17 +1,19 @@
 """From the received grid to each user's data symbols and their noise variance."""
 
+import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
-import numpy as np
-
 from .. import checks, names
-from ..arrays import Array, finite, keep, namespace, quotient
+from ..arrays import Array, Groups, finite, keep, namespace, quotient
 from ..precoding.base import Precoder
+from ..precoding.constellations import named_points, recognize
 from ..precoding.grid_layout import padded_groups
-from ..receiver.fit import refine
+from ..receiver import options
+from ..receiver.likelihood import PUSH_MEAN, FoldModel, PushModel
+from ..receiver.noise import refine
 from .channel_estimation import DMRSEstimator
-from .qam import nearest_distance, qam_model
 from .slot import Slot
 
 # Noise variances are held between this and its inverse, relative to the symbol energy.
@@ -28,6 +30,22 @@ def expected_reception(receiver: str, precoder: Precoder | None) -> str:
             "no modulo operation to undo that. THP needs receiver='aware'."
         )
     return "plain"
+
+
+def qam_model(bits: int, reception: str) -> PushModel:
+    """The likelihood of a QAM whose points are "plain", "pushed" or "folded"."""
+    kind, points = FoldModel if reception == "folded" else PushModel, named_points("qam", bits)
+    return kind(points, recognize(points), options(reception)["push_probability"], PUSH_MEAN)
+
+
+def nearest_distance(x: Array, bits: int) -> Array:
+    """The squared distance of each sample to the nearest point."""
+    xp, levels = namespace(x), 2 ** (bits // 2)
+    step, total = math.sqrt(6 / (levels**2 - 1)), 0.0
+    for part in (xp.real(x), xp.imag(x)):
+        size = xp.abs(part) / step
+        total = total + (size - xp.minimum(xp.floor(size), levels / 2 - 1) - 0.5) ** 2
+    return total * step**2
 
 
 class Equalizer:
@@ -48,10 +66,8 @@ class Equalizer:
     def __init__(self, slot: Slot, bits: Sequence[int], receiver: str, reception: str) -> None:
         self._estimator, self._receiver = DMRSEstimator(slot), receiver
         self._members, self._real, self._place = padded_groups(self._estimator.bundle)
-        self._bits = sorted(set(bits))
-        self._users = [np.flatnonzero(np.equal(bits, own)) for own in self._bits]
-        self._back = np.argsort(np.concatenate(self._users))
-        self._models = [qam_model(own, reception) for own in self._bits]
+        self._groups = Groups(bits)
+        self._models = [qam_model(count, reception) for count in self._groups.keys]
         self._data, self._shape = slot.data, slot.dmrs.shape
         self.inverse = self._estimator.inverse
         self.settings = self._estimator.settings, list(bits), receiver, reception
@@ -79,26 +95,26 @@ class Equalizer:
         if self._receiver != "plain":
             counted = keep(self._real, xp.astype(heard, xp.dtype(variance)))
             certain = self._estimator.certain_share if no is None else 1.0
-            x_hat, variance = self._from_data(certain, x_hat, variance, counted)
+            fits = [partial(self._from_data, model, certain) for model in self._models]
+            x_hat, variance = self._groups.apply(fits, x_hat, variance, counted)
         variance = xp.where(heard, xp.maximum(variance, _QUIETEST), 1 / _QUIETEST)
 
         flat = [xp.shape(y)[0], users, self._members.size]
         x_hat, variance = (xp.take(xp.reshape(v, flat), self._place, 2) for v in (x_hat, variance))
         return x_hat, variance
 
-    def _from_data(self, certain: float, *parts: Array) -> list[Array]:
-        """The symbols and variances that each bundle's own samples give."""
-        xp, results = namespace(parts[0]), []
-        for users, bits, model in zip(self._users, self._bits, self._models, strict=True):
-            x_hat, variance, counted = (xp.take(part, users, 1) for part in parts)
-            if self._receiver == "aware":
-                # The DM-RS, with its 24 samples or so, leaves about this error in the gain.
-                error = xp.max(variance * counted, -1, keepdims=True) / 24
-                # The fit only ever adds to the noise that it is given.
-                correction, variance = refine(model, x_hat, certain * variance, counted, error)
-                results.append((x_hat / correction, variance))
-            else:
-                total = xp.sum(nearest_distance(x_hat, bits) * counted, -1, keepdims=True)
-                mean = quotient(total, xp.sum(counted, -1, keepdims=True))
-                results.append((x_hat, mean + xp.zeros_like(variance)))
-        return [xp.take(xp.concat(own, 1), self._back, 1) for own in zip(*results, strict=True)]
+    def _from_data(
+        self, model: PushModel, certain: float, x_hat: Array, variance: Array, counted: Array
+    ) -> tuple[Array, Array]:
+        """The symbols and variances that each bundle's samples give, for one modulation."""
+        xp = namespace(x_hat)
+        if self._receiver == "aware":
+            # The DM-RS, with its 24 samples or so, leaves about this error in the gain.
+            error = xp.max(variance * counted, -1, keepdims=True) / 24
+            # The fit only ever adds to the noise that it is given.
+            correction, variance = refine(model, x_hat, certain * variance, counted, error)
+            return x_hat / correction, variance
+        distance = nearest_distance(x_hat, len(model.points).bit_length() - 1)
+        total = xp.sum(distance * counted, -1, keepdims=True)
+        mean = quotient(total, xp.sum(counted, -1, keepdims=True))
+        return x_hat, mean + xp.zeros_like(variance)

@@ -59,8 +59,8 @@ class LDPC5GDecoder(DecodingBlock):
     """A fast stand-in for Sionna's ``LDPC5GDecoder`` with hard decisions.
 
     It is the same flooding sum-product decoder with logits clipped at 20, in the native core and
-    always in single precision. Where the core cannot run, Sionna's decoder does the work, and the
-    NumPy door raises an error. Sionna's other arguments are accepted where they ask for just this.
+    always in single precision. Where the core cannot run, Sionna's decoder does the work, and on
+    NumPy it is an error. Sionna's other arguments are accepted where they ask for just this.
 
     Args:
         encoder: Sionna's ``LDPC5GEncoder``, or None if ``k`` and ``n`` are given.

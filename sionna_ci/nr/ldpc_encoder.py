@@ -22,8 +22,8 @@ def _terms(checks: sparse.csr_matrix) -> np.ndarray:
     """
     rows = sorted(checks.tolil().rows, key=max)
     terms = np.zeros([max(map(len, rows)) - 1, len(rows)], np.int32)
-    for own, row in zip(terms.T, rows, strict=True):
-        own[: len(row) - 1] = np.add(row[:-1], 1)
+    for column, row in zip(terms.T, rows, strict=True):
+        column[: len(row) - 1] = np.add(row[:-1], 1)
     return terms
 
 

@@ -3,14 +3,13 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..arrays import Array, namespace, real_type
+from ..arrays import Array, real_type
 from ..precoding.base import Precoder
 from ..precoding.inputs import aligned
 from ..receiver.bit_llrs import BitLLRs
 from .config import PDSCHConfig
 from .decoding import DecodingBlock
-from .equalizer import Equalizer, expected_reception
-from .qam import qam_model
+from .equalizer import Equalizer, expected_reception, qam_model
 from .slot import Slot
 from .transmitter import PDSCHTransmitter
 from .transport_block import TransportCode
@@ -22,17 +21,14 @@ class SlotDemapper:
     def __init__(self, slot: Slot, receiver: str, reception: str) -> None:
         bits = [config.num_bits_per_symbol for config in slot.configs]
         self.equalizer = Equalizer(slot, bits, receiver, reception)
-        self._users = [group.users for group in slot.groups]
-        self._demappers = [BitLLRs(qam_model(group.bits, reception)) for group in slot.groups]
-        self.settings = self.equalizer.settings, self._users
+        self._groups = slot.groups
+        self._demappers = [BitLLRs(qam_model(code.bits, reception)) for code in slot.codes]
+        self.settings = self.equalizer.settings, slot.groups.members
 
     def __call__(self, y: Array, no: Array | None, inverse: Array) -> list[Array]:
         """The arguments are those of an ``Equalizer``'s call."""
-        xp, equalized = namespace(y), self.equalizer(y, no, inverse)
-        return [
-            demap(*[xp.take(part, users, 1) for part in equalized])
-            for users, demap in zip(self._users, self._demappers, strict=True)
-        ]
+        x_hat, no_eff = map(self._groups.split, self.equalizer(y, no, inverse))
+        return [demap(x_hat[group], no_eff[group]) for group, demap in enumerate(self._demappers)]
 
 
 class PDSCHReceiver(DecodingBlock):
@@ -74,7 +70,7 @@ class PDSCHReceiver(DecodingBlock):
         self._slot = slot = Slot(configs)
         reception, options = expected_reception(receiver, precoder), self.sionna_options
         self._demapper = SlotDemapper(slot, receiver, reception)
-        self._codes = [TransportCode(*own[1:], self.run_decoder, **options) for own in slot.groups]
+        self._codes = [TransportCode(*code, self.run_decoder, **options) for code in slot.codes]
 
     def call(self, y: Any, no: Any = None) -> tuple[Any, Array]:
         """Decode a batch of slots.
@@ -103,10 +99,14 @@ class PDSCHReceiver(DecodingBlock):
                 raise ValueError("no must be finite and not negative.")
             no = xp.astype(no, real_type(y))
         blocks, holds = self._decoded(y, no)
-        bits = [block[:, place] for block in blocks for place in range(block.shape[1])]
-        bits = [bits[place] for place in slot.places]
-        alike = len({own.shape[-1] for own in bits}) == 1
-        return xp.stack(bits, 1) if alike else bits, xp.take(xp.concat(holds, 1), slot.places, 1)
+        if len({block.shape[-1] for block in blocks}) == 1:
+            return slot.groups.join(blocks), slot.groups.join(holds)
+        bits = {
+            user: block[:, place]
+            for members, block in zip(slot.groups.members, blocks, strict=True)
+            for place, user in enumerate(members)
+        }
+        return [bits[user] for user in range(users)], slot.groups.join(holds)
 
     def _decoded(self, y: Array, no: Array | None) -> tuple[list[Array], list[Array]]:
         """The bits and CRCs of each group of users, from checked inputs."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Groups
 from .config import PDSCHConfig
 from .sequences import scrambling_seed
 from .transport_size import Segmentation
@@ -19,10 +20,9 @@ _SHARED = (
 )
 
 
-class CodeGroup(NamedTuple):
-    """Users with one MCS, and the seeds of their scrambling."""
+class GroupCode(NamedTuple):
+    """The arguments of a ``TransportCode`` for the users with one MCS."""
 
-    users: list[int]
     sizes: Segmentation
     bits: int
     seeds: tuple[int, ...]
@@ -37,7 +37,7 @@ class Slot:
         dmrs: [K, T, F], each user's DM-RS.
         data: [D], the data elements as symbol * F + subcarrier, in the order of mapping.
         groups: the users by their MCS.
-        places: [K], where each user is if the groups are put in a row.
+        codes: that of each group.
     """
 
     def __init__(self, configs: PDSCHConfig | Sequence[PDSCHConfig]) -> None:
@@ -47,15 +47,14 @@ class Slot:
         self.mask = self.configs[0].dmrs_mask.T[allocated]
         self.dmrs = np.stack([config.dmrs_grid[0].T[allocated] for config in self.configs])
         self.data = np.flatnonzero(~self.mask)
-        members: dict[tuple[Segmentation, int], list[int]] = {}
-        for user, config in enumerate(self.configs):
-            members.setdefault((config.segmentation, config.num_bits_per_symbol), []).append(user)
+        self.groups = Groups(
+            [(user.segmentation, user.num_bits_per_symbol) for user in self.configs]
+        )
         seeds = [scrambling_seed(config.n_rnti, config.data_identity) for config in self.configs]
-        self.groups = [
-            CodeGroup(users, *key, tuple(seeds[user] for user in users))
-            for key, users in members.items()
+        self.codes = [
+            GroupCode(sizes, bits, tuple(seeds[user] for user in users))
+            for (sizes, bits), users in zip(self.groups.keys, self.groups.members, strict=True)
         ]
-        self.places = np.argsort(np.concatenate([*members.values()])).tolist()
 
 
 def _checked(given: PDSCHConfig | Sequence[PDSCHConfig]) -> list[PDSCHConfig]:
@@ -70,11 +69,11 @@ def _checked(given: PDSCHConfig | Sequence[PDSCHConfig]) -> list[PDSCHConfig]:
         except ValueError as error:
             raise ValueError(f"User {user}: {error}") from None
         for name in _SHARED:
-            own, others = map(operator.attrgetter(name), (config, configs[0]))
-            if own != others:
+            value, first = map(operator.attrgetter(name), (config, configs[0]))
+            if value != first:
                 raise ValueError(
-                    f"All users must have the same {name}, but user 0 has {others} and user {user} "
-                    f"has {own}."
+                    f"All users must have the same {name}, but user 0 has {first} and user {user} "
+                    f"has {value}."
                 )
         port, n_id, n_scid = key = config.dmrs.port, config.dmrs_identity, config.dmrs.n_scid
         if owners.setdefault(key, user) != user:

@@ -8,15 +8,34 @@ from typing import Any
 import numpy as np
 from sionna.phy.mapping import BinarySource, Mapper
 from sionna.phy.mimo import StreamManagement
-from sionna.phy.ofdm import ResourceGrid, ResourceGridMapper
+from sionna.phy.ofdm import PilotPattern, ResourceGrid, ResourceGridMapper
 
 from .. import checks
 from ..arrays import Array, as_array
 from ..precoding.block import PlainBlock
 from .config import PDSCHConfig
-from .dmrs_pattern import DMRSPattern
 from .slot import Slot
 from .transport_block import TransportCode
+
+
+class DMRSPattern(PilotPattern):
+    """A DM-RS from this common resource block on. It marks a resource grid as a PDSCH's."""
+
+    def __init__(self, mask: Any, pilots: Any, first_resource_block: int, **options: Any) -> None:
+        super().__init__(mask, pilots, **options)
+        self.first_resource_block = first_resource_block
+        if hasattr(self, "register_load_state_dict_pre_hook"):
+            self.register_load_state_dict_pre_hook(_skip_stored_dmrs)
+
+    def register_buffer(self, name: str, tensor: Any, persistent: bool = False) -> None:
+        """On PyTorch: the DM-RS follows from the settings, so it is no part of a ``state_dict``."""
+        super().register_buffer(name, tensor, persistent=False)
+
+
+def _skip_stored_dmrs(_: DMRSPattern, state: dict[str, Any], prefix: str, *__: Any) -> None:
+    """Older checkpoints hold one."""
+    for name in [name for name in state if name.startswith(prefix)]:
+        del state[name]
 
 
 def resource_grid(slot: Slot, **options: Any) -> ResourceGrid:
@@ -73,8 +92,8 @@ class PDSCHTransmitter(PlainBlock):
         self.resource_grid = resource_grid(self._slot, **options)
         self.stream_management = StreamManagement(np.ones([users, 1]), users)
         self._source = BinarySource(**options)
-        self._codes = [TransportCode(*group[1:], **options) for group in self._slot.groups]
-        self._mappers = [Mapper("qam", group.bits, **options) for group in self._slot.groups]
+        self._codes = [TransportCode(*code, **options) for code in self._slot.codes]
+        self._mappers = [Mapper("qam", code.bits, **options) for code in self._slot.codes]
         self._grid_mapper = ResourceGridMapper(self.resource_grid, **options)
 
     @property
@@ -99,9 +118,11 @@ class PDSCHTransmitter(PlainBlock):
         xp, slot = self.xp, self._slot
         bits = self._drawn(inputs) if self._return_bits else self._given(inputs)
         symbols = []
-        for group, code, mapper in zip(slot.groups, self._codes, self._mappers, strict=True):
-            symbols.append(mapper(code.encode(xp.stack([bits[user] for user in group.users], 1))))
-        x_rg = self._grid_mapper(xp.take(xp.concat(symbols, 1), slot.places, 1)[:, None])
+        for users, code, mapper in zip(
+            slot.groups.members, self._codes, self._mappers, strict=True
+        ):
+            symbols.append(mapper(code.encode(xp.stack([bits[user] for user in users], 1))))
+        x_rg = self._grid_mapper(slot.groups.join(symbols)[:, None])
         x_rg = xp.reshape(x_rg, [xp.shape(bits[0])[0], 1, *slot.dmrs.shape])
         if not self._return_bits:
             return x_rg
@@ -117,20 +138,19 @@ class PDSCHTransmitter(PlainBlock):
     def _given(self, inputs: Any) -> list[Array]:
         xp, device, users = self.xp, getattr(self, "device", None), len(self.tb_sizes)
         if isinstance(inputs, list | tuple):
-            bits = [as_array(xp, "bits", own, device) for own in inputs]
+            bits = [as_array(xp, "bits", block, device) for block in inputs]
         else:
             whole = as_array(xp, "bits", inputs, device)
             fits = whole.ndim == 3 and whole.shape[1] == users
             bits = [whole[:, user] for user in range(users)] if fits else [whole[None, None]]
-        shapes = [tuple(own.shape) for own in bits]
+        shapes = [tuple(block.shape) for block in bits]
         if not shapes or shapes != [(*shapes[0][:1], size) for size in self.tb_sizes]:
             raise ValueError(
                 f"Expected the bits as [B, {users}, size], or as a list with [B, size] for each "
                 f"user. The sizes are {list(self.tb_sizes)}."
             )
-        bits = [
-            xp.astype(own, "float32" if self.precision == "single" else "float64") for own in bits
-        ]
-        if xp.is_eager() and not all(xp.all(own * (1 - own) == 0) for own in bits):
+        dtype = "float32" if self.precision == "single" else "float64"
+        bits = [xp.astype(block, dtype) for block in bits]
+        if xp.is_eager() and not all(xp.all(block * (1 - block) == 0) for block in bits):
             raise ValueError("The bits must be 0 or 1.")
         return bits

@@ -25,7 +25,7 @@ class TransportCode:
         sizes: those of each block.
         bits: per symbol.
         seeds: each user's c_init for the scrambling.
-        decoder: the door's. A code that only encodes needs none.
+        decoder: the framework's. A code that only encodes needs none.
         options: those of a Sionna block, such as ``precision``.
     """
 

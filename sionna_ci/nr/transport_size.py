@@ -4,13 +4,59 @@ import math
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .. import checks, names
 from .base_graph import base_graph
-from .tables import MCS, SMALL_SIZES
 
 # The standard lets a user skip a block above this rate.
 HIGHEST_EFFECTIVE_RATE = 0.95
 _LAST_SMALL = 3824
+
+# Sionna has these tables too, but only as tensors of its framework.
+# Tables 5.1.3.1-1 to 5.1.3.1-4: the code rates times 1024, for each number of bits per symbol.
+_RATES: dict[int, dict[int, list[float]]] = {
+    1: {
+        2: [120, 157, 193, 251, 308, 379, 449, 526, 602, 679],
+        4: [340, 378, 434, 490, 553, 616, 658],
+        6: [438, 466, 517, 567, 616, 666, 719, 772, 822, 873, 910, 948],
+    },
+    2: {
+        2: [120, 193, 308, 449, 602],
+        4: [378, 434, 490, 553, 616, 658],
+        6: [466, 517, 567, 616, 666, 719, 772, 822, 873],
+        8: [682.5, 711, 754, 797, 841, 885, 916.5, 948],
+    },
+    3: {
+        2: [30, 40, 50, 64, 78, 99, 120, 157, 193, 251, 308, 379, 449, 526, 602],
+        4: [340, 378, 434, 490, 553, 616],
+        6: [438, 466, 517, 567, 616, 666, 719, 772],
+    },
+    4: {
+        2: [120, 193, 449],
+        4: [378, 490, 616],
+        6: [466, 517, 567, 616, 666, 719, 772, 822, 873],
+        8: [682.5, 711, 754, 797, 841, 885, 916.5, 948],
+        10: [805.5, 853, 900.5, 948],
+    },
+}
+# The bits per symbol and the code rate, by table and index.
+MCS = {
+    table: [(bits, rate / 1024) for bits, rates in rows.items() for rate in rates]
+    for table, rows in _RATES.items()
+}
+# Table 5.1.3.2-1: the sizes of transport blocks up to 3824 bits.
+SMALL_SIZES = np.r_[
+    24:193:8,
+    208:385:16,
+    408:577:24,
+    608:769:32,
+    808:929:40,
+    [984, 1032, 1064, 1128, 1160, 1192, 1224, 1256, 1288, 1320, 1352],
+    1416:1737:64,
+    [1800, 1864, 1928, 2024, 2088, 2152, 2216, 2280, 2408, 2472, 2536, 2600, 2664, 2728, 2792],
+    [2856, 2976, 3104, 3240, 3368, 3496, 3624, 3752, 3824],
+]
 
 
 class Segmentation(NamedTuple):

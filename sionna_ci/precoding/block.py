@@ -1,4 +1,4 @@
-"""What the maths asks of a door. ``sionna_ci.frameworks`` joins the two."""
+"""What the maths asks of a framework. ``sionna_ci.frameworks`` joins the two."""
 
 import functools
 import inspect
@@ -24,7 +24,7 @@ class Block:
     """The base of all precoders and receivers. A subclass writes ``call``.
 
     Attributes:
-        xp: the door's adapter.
+        xp: the framework's adapter.
         precision: "single" or "double". On NumPy, None follows the inputs.
     """
 
@@ -46,7 +46,7 @@ class Block:
 
     @staticmethod
     def read_constellation(constellation: Any) -> Points:
-        """The points that are sent, in label order. A door adds its Sionna's ``Constellation``."""
+        """The points that are sent, in label order. A framework adds Sionna's ``Constellation``."""
         return given_points(constellation)
 
     def run_solver(self, task: Task, inputs: Inputs, backend: str) -> Result:
@@ -58,7 +58,7 @@ class Block:
         return outputs
 
     def checked_precision(self, precision: Any, unknown: dict[str, Any]) -> Any:
-        """For a door's constructor, with the keywords that the door has no use for."""
+        """For a framework's constructor, with the keywords that it has no use for."""
         if "dtype" in unknown:
             raise ValueError("These layers take precision='single' or 'double' instead of dtype.")
         if unknown:
@@ -91,7 +91,7 @@ class Block:
 
 
 class PrecodingBlock(Block):
-    """A block of the transmitter. Behind the TensorFlow door, these are Keras layers."""
+    """A block of the transmitter. On TensorFlow, these are Keras layers."""
 
     def get_config(self) -> dict[str, Any]:
         """The constructor's arguments, in the form in which Keras saves them."""
@@ -99,4 +99,4 @@ class PrecodingBlock(Block):
 
 
 class PlainBlock(Block):
-    """A block that models do not save. Behind the TensorFlow door, these are Sionna blocks."""
+    """A block that models do not save. On TensorFlow, these are Sionna blocks."""

@@ -1,6 +1,6 @@
 """The receiver protocol: a precoder's ``reception`` picks the model that all blocks here use."""
 
 from .block import options
-from .folding import fold
+from .likelihood import fold
 
 __all__ = ["fold", "options"]

@@ -30,11 +30,11 @@ class BitLLRs:
         self._labels = np.arange(2**self.bits) >> np.arange(self.bits)[::-1, None] & 1
         # For each axis, and each bit that it decides alone: that bit at each of its levels.
         self._of_axis: list[dict[int, list[int]]] = [{} for _ in model.values]
-        for own, values in zip(self._of_axis, model.values, strict=True):
+        for decided, values in zip(self._of_axis, model.values, strict=True):
             for bit, labels in enumerate(self._labels):
                 at_level = labels[np.unique(values, return_index=True)[1]]
                 if np.array_equal(at_level[values], labels):
-                    own[bit] = at_level.tolist()
+                    decided[bit] = at_level.tolist()
         levels = [int(values.max()) + 1 for values in model.values]
         self._apart = sum(map(len, self._of_axis)) == self.bits and max(levels) <= _MOST_LEVELS
         self.cost = self.bits * (max(levels) if self._apart else len(model.points))
@@ -55,13 +55,13 @@ class BitLLRs:
 
     def _by_axis(self, logits: list[list[Array]], prior: Array) -> list[Array]:
         combine, llrs = log_sum if self._exact else largest, {}
-        for values, own in zip(logits, self._of_axis, strict=True):
+        for values, decided in zip(logits, self._of_axis, strict=True):
             if prior is not None:
                 values = [
-                    add([value, *[_log_prior(prior, bit, own[bit][level]) for bit in own]])
+                    add([value, *[_log_prior(prior, bit, decided[bit][level]) for bit in decided]])
                     for level, value in enumerate(values)
                 ]
-            for bit, labels in own.items():
+            for bit, labels in decided.items():
                 zero, one = (
                     [value for value, label in zip(values, labels, strict=True) if label == wanted]
                     for wanted in (0, 1)

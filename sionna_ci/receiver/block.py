@@ -13,8 +13,7 @@ from ..arrays import (
 from ..precoding.block import PlainBlock
 from ..precoding.constellations import are_points, check_same
 from ..precoding.modulation import Modulation
-from .folding import FoldModel
-from .likelihood import PUSH_PROBABILITY, PushModel
+from .likelihood import PUSH_PROBABILITY, FoldModel, PushModel
 
 # Noise variances are held between this and its inverse, relative to the symbol energy.
 _QUIETEST = 1e-12
@@ -50,8 +49,8 @@ class ReceiverBlock(PlainBlock):
         # One that was made inside a trace ends with it, and so cannot change.
         self._watched = list(
             {
-                id(one): (one, own)
-                for one, own in zip(modulation.given, points, strict=True)
+                id(one): (one, its_points)
+                for one, its_points in zip(modulation.given, points, strict=True)
                 if not (one is None or are_points(one) or self._points_now(one) is None)
             }.values()
         )

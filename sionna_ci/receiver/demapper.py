@@ -1,4 +1,4 @@
-"""The soft demapper for constructive interference."""
+"""The demapper for constructive interference."""
 
 from typing import Any
 

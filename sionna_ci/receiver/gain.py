@@ -1,13 +1,14 @@
 """Gain and effective noise on a resource grid, from a user's pilots and samples."""
 
 import math
-from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import (
     Array,
+    Groups,
     as_array,
     finite,
     keep,
@@ -19,8 +20,8 @@ from ..precoding.grid_layout import Layout, padded_groups
 from ..precoding.inputs import aligned
 from ..precoding.sharing import product
 from .block import ReceiverBlock
-from .fit import refine
 from .likelihood import PUSH_MEAN, PUSH_PROBABILITY
+from .noise import refine
 
 
 class GainEstimate(NamedTuple):
@@ -90,11 +91,7 @@ class GainEstimator(ReceiverBlock):
             )
             row = same.argmax(1)
             self._slots, self._filled = slots[row], filled[row] & same.any(1, keepdims=True)
-        alike: dict[bytes, list[int]] = {}
-        for stream, each_model in enumerate(self._models):
-            alike.setdefault(each_model.points.tobytes(), []).append(stream)
-        self._alike = list(alike.values())
-        self._back = np.argsort(np.concatenate(self._alike))
+        self._groups = Groups([each.points.tobytes() for each in self._models], axis=2)
 
     def call(self, y: Any, no: Any, gain: Any = None) -> GainEstimate:
         """Estimate from a batch of slots.
@@ -149,7 +146,8 @@ class GainEstimator(ReceiverBlock):
         counted = keep(self._real, xp.astype(usable, real_type(y)))
         gain_variance = quotient(gain_variance, size[..., :1])
         gain_variance = keep(gain_variance >= 0, gain_variance)
-        correction, noise = self._refined(samples, noise, counted, gain_variance)
+        fits = [partial(refine, self._models[streams[0]]) for streams in self._groups.members]
+        correction, noise = self._groups.apply(fits, samples, noise, counted, gain_variance)
 
         def in_order(values: Array) -> Array:
             flat = [*xp.shape(values)[:3], product(self._data.shape)]
@@ -157,17 +155,6 @@ class GainEstimator(ReceiverBlock):
 
         estimate = scaled(keep(finite(nominal), nominal) * correction, xp.ones_like(noise))
         return GainEstimate(*[in_order(v) for v in (samples * (1 / correction), noise, estimate)])
-
-    def _refined(self, *parts: Array) -> Sequence[Array]:
-        """``refine`` on parts [B, tx, streams, ...], once for each constellation."""
-        xp = self.xp
-        if len(self._alike) == 1:
-            return refine(self._models[0], *parts)
-        results = [
-            refine(self._models[own[0]], *[xp.take(part, list(own), 2) for part in parts])
-            for own in self._alike
-        ]
-        return [xp.take(xp.concat(own, 2), self._back, 2) for own in zip(*results, strict=True)]
 
     def _by_stream(self, values: Array) -> Array:
         """[B, rx, rx_ant, ...] as [B, tx, streams, elements]."""

@@ -6,7 +6,7 @@ import numpy as np
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import PilotPattern, ResourceGrid
 
-from ..nr.dmrs_pattern import DMRSPattern
+from ..nr.transmitter import DMRSPattern
 from ..precoding.grid_layout import Layout
 
 

@@ -11,8 +11,7 @@ from sionna.phy.ofdm import OFDMDemodulator, OFDMModulator, RZFPrecoder
 
 from sionna_ci.arrays import on_numpy
 from sionna_ci.nr.channel_estimation import DMRSEstimator
-from sionna_ci.nr.equalizer import Equalizer
-from sionna_ci.nr.qam import nearest_distance
+from sionna_ci.nr.equalizer import Equalizer, nearest_distance
 from sionna_ci.nr.slot import Slot
 from sionna_ci.precoding.constellations import named_points
 

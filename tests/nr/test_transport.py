@@ -10,9 +10,8 @@ from sionna.phy.nr.utils import calculate_tb_size, decode_mcs_index
 
 from sionna_ci import FlatLink, NRLink
 from sionna_ci.nr.sequences import scrambling_seed
-from sionna_ci.nr.tables import MCS, SMALL_SIZES
 from sionna_ci.nr.transport_block import TransportCode
-from sionna_ci.nr.transport_size import blocks, counted_elements, last_mcs, mcs
+from sionna_ci.nr.transport_size import MCS, SMALL_SIZES, blocks, counted_elements, last_mcs, mcs
 from sionna_ci.study.storing.corrections import REVISION, corrected
 
 

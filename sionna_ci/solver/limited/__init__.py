@@ -8,8 +8,8 @@ M is the identity on flat channels, and the inverse FFT for an OFDM slot.
 Arrays are [P, G, coordinates, L]: P blocks, each with G channels that carry L vectors.
 """
 
-from .blocks import Blocks, Limit
 from .precode import Limited, solve, solve_slots
+from .problem import Blocks, Limit
 from .slots import Role, Slots
 
 __all__ = ["Blocks", "Limit", "Limited", "Role", "Slots", "solve", "solve_slots"]

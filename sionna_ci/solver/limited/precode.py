@@ -6,8 +6,7 @@ from ...arrays import Array, Namespace, Spec, each, keep, namespace
 from ...status import Status
 from ..portable.problem import as_complex
 from ..portable.tiles import in_groups, pick, put
-from .blocks import BlockProblem, Blocks, Limit, ratio
-from .signs import rounded
+from .problem import BlockProblem, Blocks, Limit, leading, ratio
 from .slots import SlotProblem, Slots
 from .splitting import State, stage
 
@@ -16,6 +15,9 @@ _FIRST_STAGE = 40
 # The most vectors in a tile, and roughly the most entries in its matrices.
 _VECTORS, _ENTRIES = 128, 32_768
 _COUNT = Spec((), "int32")
+# At the convex optimum the hardest vectors of a block need all of the peak, so that flips cannot
+# repair their rounding to one bit, and they make most of the errors. A higher level leaves room.
+_HEADROOM = 1.1
 
 
 class Limited(NamedTuple):
@@ -144,7 +146,32 @@ def _advance(limit: Limit, blocks: Blocks, state: State, steps: Array) -> State:
 
 def _finish(limit: Limit, blocks: Blocks, state: State) -> Limited:
     problem = BlockProblem(limit, blocks)
-    return _result(problem, rounded(problem, state.best) if limit.one_bit else state.best, state)
+    return _result(problem, _one_bit(problem, state.best) if limit.one_bit else state.best, state)
+
+
+def _one_bit(problem: BlockProblem, signal: Array) -> Array:
+    """Keep the signs, then flip each vector's best one until no flip lowers its error."""
+    xp = namespace(signal)
+    level = _HEADROOM * problem.peak(signal)
+    # With the samples last, each one's flip is judged like a push of its own, and that vectorises.
+    signs = xp.where(signal < 0, -level, level)
+    count = 2 * problem.limit.task.antennas
+    by_vector, samples = problem.by_vector(), xp.arange(count, signal)
+
+    def flip(_: Array, signs: Array, push: Array) -> tuple:
+        missed = by_vector.missed(push - 2 * signs * problem.rows)
+        least = xp.min(missed, 4, keepdims=True)
+        # The margin keeps rounding from flipping a sign back and forth.
+        better = least < by_vector.missed(push) * (1 - 1e-9) - 1e-20
+        first = xp.min(xp.where(missed > least, count, samples), 4, keepdims=True)
+        change = keep(better & (samples == first), 2 * signs)
+        push = push - xp.sum(change * problem.rows, 4, keepdims=True)
+        return xp.any(better), signs - change, push
+
+    push = leading(problem.rows @ signs - problem.target)
+    start = (True, xp.transpose(leading(signs)), push)
+    signs = xp.while_loop(lambda flipped, *_: flipped, flip, start, loose=True)[1]
+    return keep(problem.valid, xp.permute(signs[:, :, :, 0], [1, 2, 3, 0]))
 
 
 def _result(problem: BlockProblem, signal: Array, state: State) -> Limited:

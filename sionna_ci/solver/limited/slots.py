@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ...arrays import Array, keep, namespace, squared
 from ..oversampling import OVERSAMPLING, to_samples, to_spectrum
 from ..regions import Grid, Regions
-from .blocks import BlockProblem, Blocks, Limit
+from .problem import BlockProblem, Blocks, Limit
 
 
 class Role(IntEnum):

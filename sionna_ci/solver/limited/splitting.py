@@ -7,7 +7,7 @@ regularised inverse of the channel. Between stages the two step sizes are fitted
 from typing import Any, NamedTuple
 
 from ...arrays import Array, keep, namespace
-from .blocks import BlockProblem, ratio, total
+from .problem import BlockProblem, ratio, total
 
 # The promises are 1e-3 and 5e-3. The rest is left for rounding.
 _GAP, _GAP_FOR_SLOTS = 9e-4, 4.9e-3
@@ -16,7 +16,7 @@ _GAP_FOR_SIGNS = 1e-2
 _STEPS_PER_CHECK = 10
 _RELAXATION = 1.7
 # On a row that is free in every vector, nothing else would bound it.
-_MOST_GIVE = 1e4
+_LONGEST_PUSH_STEP = 1e4
 
 
 class State(NamedTuple):
@@ -25,8 +25,8 @@ class State(NamedTuple):
     samples: Array  # before clipping
     push: Array  # [P, G, n, L], before it is moved into the regions
     level: Array  # [P, 1, 1, 1], at which the signal is clipped
-    stiffness: Array  # [P, 1, 1, 1], the price of a change in the signal, over the ridge
-    give: Array  # [P, G, n, 1], how easily a push changes
+    penalty: Array  # [P, 1, 1, 1], the price of a change in the signal, over the ridge
+    push_step: Array  # [P, G, n, 1], the step size of the pushes
     best: Array  # [P, G, m, L], the cheapest signal so far
     cost: Array  # [P, 1, 1, 1], its cost
     bound: Array  # [P, 1, 1, 1], the highest lower bound so far
@@ -40,30 +40,30 @@ class State(NamedTuple):
         count, channels, length, users = xp.shape(s)
         signal = xp.zeros([count, channels, 2 * antennas, length], s, "float64")
         push = xp.zeros([count, channels, 2 * users, length], signal)
-        give = xp.zeros([count, channels, 2 * users, 1], signal)
+        push_step = xp.zeros([count, channels, 2 * users, 1], signal)
         one = xp.zeros([count, 1, 1, 1], signal)
         steps = xp.astype(one, "int32")
-        return State(signal, push, one, one, give, signal, one, one, steps, one > 0)
+        return State(signal, push, one, one, push_step, signal, one, one, steps, one > 0)
 
 
 def stage(problem: BlockProblem, state: State, steps: Array) -> State:
     """Take up to this many steps. A block's answer stays as it is once it is solved."""
     xp = namespace(state.samples)
     state = _prepared(problem, state)
-    diagonal = (state.stiffness * problem.ridge + state.give)[..., 0]
+    diagonal = (state.penalty * problem.ridge + state.push_step)[..., 0]
     inverse = _inverse(problem.rows @ problem.columns + xp.diagonal_matrix(diagonal))
 
     def step(_: Array, samples: Array, push: Array, level: Array, *rest: Any) -> tuple:
         # One Newton step on the level. It is exact if the same samples stay above it.
         sizes = problem.sizes(samples)
         above = xp.astype(sizes > level, "float64")
-        level = total(above * sizes) / (total(above) + problem.samples / state.stiffness)
+        level = total(above * sizes) / (total(above) + problem.samples / state.penalty)
         clipped, allowed = problem.clipped(samples, level), problem.allowed(push)
         reflected = problem.from_samples(problem.times(clipped, 2) - samples)
         multiplier = inverse @ (problem.target + 2 * allowed - push - problem.rows @ reflected)
         corrected = reflected + problem.columns @ multiplier
         samples = samples + problem.times(problem.to_samples(corrected) - clipped, _RELAXATION)
-        push = push + _RELAXATION * (allowed - push - state.give * multiplier)
+        push = push + _RELAXATION * (allowed - push - state.push_step * multiplier)
         return samples, push, level, corrected, multiplier
 
     def check(left: Array, now: State, multiplier: Array) -> tuple:
@@ -86,12 +86,13 @@ def _prepared(problem: BlockProblem, state: State) -> State:
     xp = namespace(state.samples)
     new = state.steps == 0
     # The longer a block, the smaller the share of its samples that hold up the peak.
-    stiffness = 1.5 * xp.sqrt(problem.samples / problem.limit.samples)
-    give = xp.where(new, keep(problem.movable, 0.15 * (problem.energy + problem.ridge)), state.give)
+    penalty = 1.5 * xp.sqrt(problem.samples / problem.limit.samples)
+    first_step = keep(problem.movable, 0.15 * (problem.energy + problem.ridge))
+    push_step = xp.where(new, first_step, state.push_step)
     return state._replace(
-        stiffness=xp.where(new, stiffness, state.stiffness),
+        penalty=xp.where(new, penalty, state.penalty),
         # The floor keeps the inverse accurate where strong users are dependent.
-        give=xp.maximum(give, 1e-12 * problem.energy),
+        push_step=xp.maximum(push_step, 1e-12 * problem.energy),
         cost=xp.where(new, float("inf"), state.cost),
         # This bound is tight as the channel vanishes in the noise.
         bound=xp.where(
@@ -107,9 +108,9 @@ def _judged(problem: BlockProblem, state: State, corrected: Array, multiplier: A
     best, cost = state.best, state.cost
     # The first has the lower peak. The second leaves less error, which is dear at a high SNR.
     for signal in (problem.from_samples(clipped), corrected):
-        own = problem.cost(signal)
-        better = (own < cost) & ~state.solved
-        best, cost = xp.where(better, signal, best), xp.where(better, own, cost)
+        new_cost = problem.cost(signal)
+        better = (new_cost < cost) & ~state.solved
+        best, cost = xp.where(better, signal, best), xp.where(better, new_cost, cost)
     bound = xp.maximum(state.bound, problem.lower_bound(multiplier, state.samples - clipped))
     # At a low SNR even silence costs little more than the optimum, so the saving must be right too.
     silence = total(problem.target**2)
@@ -129,8 +130,8 @@ def _refitted(problem: BlockProblem, state: State, multiplier: Array) -> State:
     """Step sizes that balance each variable with its multiplier, at the same point."""
     xp = namespace(multiplier)
     excess = xp.maximum(problem.sizes(state.samples) - state.level, 0)
-    fitted = ratio(1.5 * problem.samples * total(excess**2), total(excess) ** 2, state.stiffness)
-    change = state.stiffness / fitted
+    fitted = ratio(1.5 * problem.samples * total(excess**2), total(excess) ** 2, state.penalty)
+    change = state.penalty / fitted
     clipped, allowed = problem.clipped(state.samples, state.level), problem.allowed(state.push)
 
     def size(values: Array) -> Array:
@@ -141,19 +142,19 @@ def _refitted(problem: BlockProblem, state: State, multiplier: Array) -> State:
     usual = problem.energy + problem.ridge
     usual = usual * xp.sqrt(ratio(total(problem.target**2), total((usual * multiplier) ** 2), 1.0))
     floor = 0.003 * size(problem.target)
-    give = usual * xp.sqrt(ratio(size(allowed) + floor, size(usual * multiplier) + floor))
-    give = xp.minimum(give, _MOST_GIVE * (problem.energy + problem.ridge))
-    give = keep(problem.movable, xp.sqrt(give * state.give))
+    push_step = usual * xp.sqrt(ratio(size(allowed) + floor, size(usual * multiplier) + floor))
+    push_step = xp.minimum(push_step, _LONGEST_PUSH_STEP * (problem.energy + problem.ridge))
+    push_step = keep(problem.movable, xp.sqrt(push_step * state.push_step))
     return state._replace(
         samples=clipped + problem.times(state.samples - clipped, change),
-        push=allowed + (state.push - allowed) * change * ratio(give, state.give),
-        stiffness=fitted,
-        give=give,
+        push=allowed + (state.push - allowed) * change * ratio(push_step, state.push_step),
+        penalty=fitted,
+        push_step=push_step,
     )
 
 
 def _inverse(matrix: Array) -> Array:
-    """Of positive definite matrices, by sweeps. XLA's own is slow on many small ones."""
+    """Of positive definite matrices, by sweeps. XLA's new_cost is slow on many small ones."""
     xp = namespace(matrix)
     size = xp.shape(matrix)[3]
 
