@@ -192,6 +192,21 @@ def test_a_choice_is_named_at_a_negative_snr_but_not_at_a_floor():
     assert table(best).count("reg.") == 1
 
 
+def test_gains_with_all_kinds_of_values():
+    gains = made_up(sweep(precoder="ci", users=[1, 2, 3, 4, 5], target="ber=0.1"), "snr_db").assign(
+        snr_gain_db=[-1, 2, np.inf, -np.inf, np.nan],
+        snr_gain_db_low=[-1.5, 1, np.inf, -np.inf, np.nan],
+        snr_gain_db_high=[-0.5, np.inf, np.inf, -np.inf, np.nan],
+    )
+    cells = [line.split(maxsplit=1)[1] for line in table(gains).splitlines()[2:]]
+    assert cells == ["-1.00 [-1.50, -0.50]", "2.00 [1.00, inf]", "inf", "-inf", "-"]
+    (axes,) = plot(gains).axes
+    assert axes.get_ylabel() == "SNR gain (dB)" and axes.get_ylim()[1] < 5
+    arrows = [line.get_xydata()[0].tolist() for line in axes.lines if line.get_gid() == "arrow"]
+    assert arrows == [[3, 1], [4, 0]]
+    assert list(axes.lines[1].get_xdata()) == [2, 2] and axes.lines[1].get_ydata()[1] > 5
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

@@ -68,6 +68,8 @@ def metric(name: str, results: pd.DataFrame) -> str:
 
 def has_winner(rows: pd.DataFrame, metric: str) -> pd.Series:
     """Where nothing gets through, or no SNR is enough, no choice is the best."""
+    if metric == "snr_gain_db":
+        return rows[metric] > -float("inf")
     return rows[metric] < float("inf") if metric == "snr_db" else rows[metric] > 0
 
 

@@ -13,15 +13,20 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.markers import CARETDOWN, CARETUP
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 from ..statistics import ERROR_RATES
 from . import captions
 from .layout import PLACE, Curve, Layout
 from .styles import Style
 
-_BOUND, _FLOOR, _INFINITE = "no errors: upper bound", "error floor", "infinite"
-_LOG_DET = "log-det rate, for scale"
-_NOTES = (_BOUND, _FLOOR, _INFINITE, _LOG_DET)
+_BOUND, _LOG_DET = "no errors: upper bound", "log-det rate, for scale"
+_INFINITE = {
+    ("snr_db", math.inf): "error floor",
+    ("snr_gain_db", math.inf): "baseline misses the target",
+    ("snr_gain_db", -math.inf): "misses the target",
+}
+_NOTES = (_BOUND, _LOG_DET, "infinite", *_INFINITE.values())
 _CURVE: Style = {"markersize": 5, "markeredgewidth": 1, "fillstyle": "none", "linewidth": 1.2}
 # Arrows: the points between neighbours, and the share of a panel's height that a floor's takes.
 _ARROW_GAP, _FLOOR_HEIGHT = 8, 0.14
@@ -84,6 +89,7 @@ def draw(axes: Axes, curves: list[Curve], metric: str, sizes: Sizes) -> dict[str
     entries: dict[str, Line2D] = {}
     arrows: dict[float, list[tuple[float, Style]]] = {}
     places = np.unique([x for curve in curves for x in curve.rows[PLACE].dropna()] or [0.0])
+    measured: set[float] = set()
     for rows, style in curves:
         style = _scaled(style, sizes)
         rows = rows.dropna(subset=[metric])
@@ -103,28 +109,44 @@ def draw(axes: Axes, curves: list[Curve], metric: str, sizes: Sizes) -> dict[str
         else:
             (line,) = axes.plot(x, np.where(known, y, np.nan), **style)
             axes.vlines(x[known], low[known], high[known], style["color"], linewidth=0.7)
+            for row in np.flatnonzero(known & (np.isinf(low) | np.isinf(high))):
+                # An interval without an end runs to the edge, and leaves the limits as they are.
+                ends = np.clip([low[row], high[row]], -1e4, 1e4)
+                axes.add_artist(Line2D([x[row]] * 2, ends, color=style["color"], linewidth=0.7))
         entries[style["label"]] = line
+        measured.update(x[known])
         for place, value in zip(x[~known], y[~known], strict=True):
             arrows.setdefault(places[0] if np.isnan(place) else place, []).append((value, style))
-    return entries | _draw_arrows(axes, arrows, places, metric, sizes)
+    return entries | _draw_arrows(axes, arrows, places, measured, metric, sizes)
 
 
 def _draw_arrows(
-    axes: Axes, arrows: dict[float, list], places: np.ndarray, metric: str, sizes: Sizes
+    axes: Axes,
+    arrows: dict[float, list],
+    places: np.ndarray,
+    measured: set[float],
+    metric: str,
+    sizes: Sizes,
 ) -> dict[str, Line2D]:
     """Those at one place stand side by side, and each has the marker and dash of its curve."""
     if not arrows:
         return {}
     gaps = np.diff(places) if len(places) > 1 else np.ones(1)
     wanted = _ARROW_GAP * sizes.lines * gaps.sum() / (50 * sizes.panel)
-    step = min(wanted, 0.9 * gaps.min() / max(map(len, arrows.values())))
+    step = min(wanted, 0.45 * gaps.min() / max(map(len, arrows.values())))
     if len(places) == 1:
         axes.update_datalim([(places[0] - 0.5, 1), (places[0] + 0.5, 1)], updatey=False)
     entries = {}
     for place, group in arrows.items():
+        # A bound's long arrow must not hide the bars of measured points either, and none may
+        # leave an axis that the user ends at the first or last place.
+        aside = int(place in measured and metric in ERROR_RATES)
+        first = (1 - len(group)) / 2
+        if aside or (len(places) > 1 and place in places[[0, -1]]):
+            first = 1 - len(group) - aside if place == places[-1] else aside
         for number, (value, style) in enumerate(group):
-            _draw_arrow(axes, place + step * (number - (len(group) - 1) / 2), value, style, sizes)
-            name = _BOUND if np.isfinite(value) else _FLOOR if metric == "snr_db" else _INFINITE
+            _draw_arrow(axes, place + step * (first + number), value, style, sizes)
+            name = _BOUND if np.isfinite(value) else _INFINITE.get((metric, value), "infinite")
             sign = r"$\uparrow$" if value == np.inf else r"$\downarrow$"
             entries[name] = Line2D([], [], color="k", linestyle="", marker=sign, mew=0, ms=8)
     axes.autoscale()
@@ -145,11 +167,13 @@ def _draw_arrow(axes: Axes, x: float, value: float, style: Style, sizes: Sizes) 
         axes.update_datalim([(x, 1)], updatey=False)
         axes.set_ymargin(2 * _FLOOR_HEIGHT)
     axes.add_artist(shaft)
-    head: Any = CARETUP if end else CARETDOWN
-    axes.add_artist(Line2D([x], [end], marker=head, transform=edge, **thin))
-    # The curve's marker stands by the head, so that it is not taken for a measurement.
-    marker: Style = style | {"label": "", "gid": "arrow", "transform": edge}
-    axes.add_artist(Line2D([x], [abs(end - _FLOOR_HEIGHT / 2)], **marker))
+    # It points to the curve's marker, which touches the edge and so is no measurement.
+    head: Style = thin | {"marker": CARETUP if end else CARETDOWN}
+    marker: Style = style | {"label": "", "gid": "arrow"}
+    for look, points in ((head, 8), (marker, 3.5)):
+        inches = (-points if end else points) * sizes.lines / 72
+        inward = edge + ScaledTranslation(0, inches, axes.figure.dpi_scale_trans)
+        axes.add_artist(Line2D([x], [end], transform=inward, **look))
 
 
 def draw_log_det(axes: Axes, panel: pd.DataFrame) -> dict[str, Line2D]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ... import checks, names
-from ...settings import PRECODER_PREFIX
+from ...settings import PRECODER_PREFIX, setting
 from ..statistics import setting_columns
 from . import captions, styles
 from .captions import Captions, setting_text
@@ -64,8 +64,10 @@ def _lacking(rows: pd.DataFrame, name: str) -> pd.Series:
     return ~rows["precoder"].isin(rows["precoder"][rows[name].notna()])
 
 
-def _is_keyword(name: str) -> bool:
-    return str(name).startswith(PRECODER_PREFIX)
+def _of_precoder(name: str) -> bool:
+    """Whether a setting is a keyword of a precoder, or another part of how it sends."""
+    sending = setting(name).stage == "sending" and name != "snr_db"
+    return sending or str(name).startswith(PRECODER_PREFIX)
 
 
 def _with_channel(rows: pd.DataFrame) -> pd.DataFrame:
@@ -142,9 +144,9 @@ class Layout:
         self.words = words or Captions()
         self.rows = rows = self._placed(rows)
 
-        # A precoder's keyword gets curves as the precoder does, and so does all that some lack.
+        # A precoder's setting gets curves as the precoder does, and so does all that some lack.
         free = [name for name in free if name != x]
-        curves += [name for name in free if _is_keyword(name) or _lacking(rows, name).any()]
+        curves += [name for name in free if _of_precoder(name) or _lacking(rows, name).any()]
         keys = [name for name in _CURVES if name in varied and name not in panels + curves] + curves
         if not keys and "precoder" not in panels:
             keys = ["precoder"]
@@ -155,10 +157,11 @@ class Layout:
         self.panels = self._split(rows, panels)
 
         free = [name for name in free if name not in panels]
+        # What else differs along or between curves is named, unless the user has labelled them.
+        free = [] if "label" in keys else free
         self._along = [name for name in free if _varies(rows, name, [*self._keys, *panels])]
-        # What else differs between a panel's curves is named, unless the user has labelled them.
         told = [name for name in free if name not in self._along and _varies(rows, name, panels)]
-        self._named = keys if "label" in keys else keys + told
+        self._named = keys + told
         hidden = [self.x, *keys, *(name for name in _FILE_DETAILS if name not in varied)]
         ordered = dict.fromkeys([*_FIRST_IN_TITLES, *sorted(settings, key="snr_db".__eq__)])
         self._titled = [name for name in ordered if name in settings and name not in hidden]

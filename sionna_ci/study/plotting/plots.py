@@ -65,7 +65,7 @@ def plot(
         results: from ``run`` or ``load``, or some of their rows.
         metric: "ber", "ser", "bler", "goodput", "rate", "feasible", "iterations" or, with an
             amplifier, "papr_db", "aclr_db", "evm" or "radiated_power". By default the study's, or
-            the required SNR of ``search_snr``.
+            the required SNR of ``search_snr``, or the gain of ``snr_gain``.
         x: the setting on the horizontal axis. By default the SNR, or else the one that varies.
         path: where to write the figure as PNG and PDF.
         select: the values to show, in their order, as in ``{"precoder": ["ci", "rzf"]}``.
@@ -109,6 +109,9 @@ def plot(
     if (search := results.attrs.get("study", {}).get("search")) and search["metric"] == metric:
         for axes in page.panels:
             axes.axhline(search["level"], color="0.4", linewidth=0.7)
+    if metric == "snr_gain_db":
+        for axes in page.panels:
+            axes.axhline(0, color="0.4", linewidth=0.7)
     page.label_axes(xlabel, ylabel)
     page.add_titles(title)
     for axes in page.panels:

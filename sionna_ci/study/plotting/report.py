@@ -19,9 +19,11 @@ def table(results: pd.DataFrame, metric: str | None = None) -> str:
     text = results[metric].map(style.format).where(results[metric].notna(), "-")
     if metric in ERROR_RATES:
         text = text.mask(results[f"{metric}_is_bound"].eq(True), "<" + text)
+    if metric in ("snr_db", "snr_gain_db"):
+        limits = results[[metric, f"{metric}_low", f"{metric}_high"]].to_numpy()
+        intervals = ["{:.2f} [{:.2f}, {:.2f}]".format(*row) for row in limits]
+        text = text.mask(results[metric].abs() < float("inf"), intervals)
     if metric == "snr_db":
-        limits = results[["snr_db", "snr_db_low", "snr_db_high"]].to_numpy()
-        text = pd.Series(["{:.2f} [{:.2f}, {:.2f}]".format(*row) for row in limits], results.index)
         text = text.mask(results["snr_db_low"] == float("inf"), "floor")
     if chosen:
         words = [", ".join(Captions().choice(row, chosen)) for row in results.to_dict("records")]
@@ -29,7 +31,7 @@ def table(results: pd.DataFrame, metric: str | None = None) -> str:
         text = text.mask(captions.has_winner(results, metric), text + notes)
     settings = [n for n in setting_columns(results) if n not in ("precoder", *(chosen or ()))]
     rows = [name for name in settings if results[name].nunique(dropna=False) > 1]
-    usual = "target" if metric == "snr_db" else "users" if metric == "feasible" else "snr_db"
+    usual = "target" if "snr_db_low" in results else "users" if metric == "feasible" else "snr_db"
     rows = rows or [usual if usual in settings else settings[0]]
     cells = results.assign(text=text)[[*rows, "precoder", "text"]]
     if chosen is not None and "log_det" in results and metric in ("rate", "goodput"):
