@@ -12,6 +12,7 @@ from . import names
 # A point gives its precoder the keyword `alpha` as "precoder_alpha". So no keyword of a user's can
 # be mistaken for a setting of a link or for a result, today or later.
 PRECODER_PREFIX = "precoder_"
+FRAMEWORKS = ("tensorflow", "torch", "numpy")
 
 
 class Setting(NamedTuple):
@@ -326,6 +327,13 @@ _GROUPS = {
     "": _OTHERS,
 }
 SETTINGS = {row.name: row._replace(group=group) for group, rows in _GROUPS.items() for row in rows}
+
+
+def framework_name(name: str) -> str:
+    """The one of ``FRAMEWORKS`` that is meant."""
+    return names.canonical(
+        "framework", "torch" if str(name).lower() == "pytorch" else name, FRAMEWORKS
+    )
 
 
 def is_setting(name: object) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..settings import SETTINGS, Setting
+from ..settings import FRAMEWORKS, SETTINGS, Setting
 from . import commands, plot
 from .info import info
 from .values import baseline, count, numbers, precoder_setting, target, values_of
@@ -53,6 +53,10 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
         "snr takes what it needs, up to 2e7 symbol vectors)",
     )
     add("--seed", type=count, default=1, help="default 1")
+    add(
+        "--framework",
+        help=f"{', '.join(FRAMEWORKS)} (default: that of the installed Sionna, or else numpy)",
+    )
     add("--batch-size", type=count, help="trials that are saved together")
     add("--workers", type=count, metavar="N", help="start a local Dask cluster")
     add("--scheduler", metavar="ADDRESS", help="join a running Dask cluster")

@@ -7,7 +7,7 @@ from .. import checks, names
 from ..settings import SETTINGS
 
 _RUN_OPTIONS = ("workers", "scheduler", "worker_timeout")
-_STUDY_OPTIONS = ("trials", "errors", "seed", "batch_size", "reference_trials")
+_STUDY_OPTIONS = ("trials", "errors", "seed", "batch_size", "reference_trials", "framework")
 _SEARCH_OPTIONS = ("tolerance", "max_snr_db")
 _OF_A_FILE = ("channel_variable", "channel_axes", "normalize_channel", "user_pool")
 
@@ -84,18 +84,15 @@ def _on_grid(link: dict[str, Any]) -> list[bool]:
 
 def _report(results: Any, metric: str, out: Path, best: dict | None) -> None:
     from .. import study
-    from ..study.storing.folder import BEST, USERS, replace
-    from ..study.storing.tables import csv_text
+    from ..study.running.runner import write_best_of
+    from ..study.storing.folder import USERS
 
     print(study.table(results, metric))
     if (out / USERS).exists() and metric in (each := study.load(out, per_user=True)):
         print(f"\n{study.table(each, metric)}")
     if best is not None:
-        chosen = study.best_of(results, **best)
-        print(f"\nBest of each precoder: {study.table(chosen)}")
-        replace(out / BEST, csv_text(chosen.to_dict("records")))
-        study.plot(chosen, path=(out / BEST).with_suffix(""))
-    stems = ["results", "plot", "users", "points", *([] if best is None else ["best_of"])]
+        print(f"\nBest of each precoder: {study.table(write_best_of(results, out, best))}")
+    stems = ("results", "plot", "users", "points", "best_of")
     files = [stem + end for stem in stems for end in (".csv", ".png", ".pdf")]
     *most, last = [name for name in files if (out / name).exists()]
     print(f"Wrote {', '.join(most)} and {last} to {out}" if most else f"Wrote {last} to {out}")

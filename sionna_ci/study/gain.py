@@ -16,8 +16,9 @@ from .. import checks, names
 from ..settings import setting
 from .crossing import Curve, curves
 from .statistics import ERROR_RATES, GROUPS, TAIL, setting_columns
-from .storing import ledger, tables
+from .storing import tables
 from .storing.folder import Folder
+from .storing.measurement import result_rows
 
 # A jackknife needs errors in several groups, or leaving one out would leave none.
 _LEAST_GROUPS = 5
@@ -157,9 +158,13 @@ class _Journal:
     def __init__(self, folder: str | None) -> None:
         self._curves: dict[frozenset, pd.DataFrame] = {}
         with contextlib.suppress(ValueError):
-            held = [each for each in Folder(Path(folder)).accounts if each.rows()] if folder else []
+            held = (
+                [each for each in Folder(Path(folder)).measurements if each.rows()]
+                if folder
+                else []
+            )
             if held:
-                rows = tables.frame(ledger.rows(held))
+                rows = tables.frame(result_rows(held))
                 rows["groups"] = [each.total["groups"] for each in held]
                 self._curves = {_identity(settings): each for settings, each in curves(rows)}
 

@@ -9,5 +9,5 @@ TRIALS = 10**12
 LABEL_BYTES = 500
 BATCH_BYTES = 64 * 2**30
 PANELS, CURVES = 36, 100
-# Local ones. Each loads TensorFlow, and more than the cores gain nothing.
+# Local ones. Each loads the framework, and more than the cores gain nothing.
 WORKERS = max(16, os.cpu_count() or 1)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from .. import checks
+from ..settings import framework_name
 from . import limits
 from .points import Point, checked
 from .statistics import METRICS, OF_AMPLIFIER
@@ -29,6 +30,8 @@ class Study:
         reference_trials: a smaller budget for "ci-opt", which is a thousand times slower.
         metric: what the study's plot shows. With "rate", the study measures the sum rate from the
             receivers' own LLRs, and no error rates.
+        framework: "tensorflow", "torch" or "numpy". By default that of the installed Sionna, and
+            NumPy without one. Each has its own random numbers, and NumPy only the flat chain.
     """
 
     def __init__(
@@ -41,6 +44,7 @@ class Study:
         batch_size: int | None = None,
         reference_trials: int | None = None,
         metric: str = "ber",
+        framework: str | None = None,
     ) -> None:
         def optional(name: str, value: int | None) -> int | None:
             return None if value is None else checks.integer(name, value)
@@ -57,4 +61,5 @@ class Study:
         )
         if metric == "rate" and errors is not None:
             raise ValueError("A rate study counts no errors, so it cannot stop at any.")
+        self.framework = None if framework is None else framework_name(framework)
         self.points = checked(points)

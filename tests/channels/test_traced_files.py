@@ -89,7 +89,7 @@ def test_a_misfit_gets_one_line(arrays, words, message, capsys):
 
 def test_batches_shrink_with_the_number_of_paths(monkeypatch):
     def stop(job):
-        raise InterruptedError(job.accounts[0].budget.batch_size)
+        raise InterruptedError(job.measurements[0].budget.batch_size)
 
     monkeypatch.setattr(cluster, "simulate", stop)
     np.savez("cir.npz", a=np.tile(A, (2000, 1)), tau=np.tile(TAU, 2000))

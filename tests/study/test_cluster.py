@@ -12,7 +12,7 @@ from problems import problem
 
 from sionna_ci.cli import main
 from sionna_ci.study import Study, load, run, sweep
-from sionna_ci.study.running import cluster, simulate
+from sionna_ci.study.running import cluster, sampler
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
@@ -62,8 +62,8 @@ def test_a_worker_in_another_folder_finds_the_channels_and_the_precoder(tmp_path
 
     def from_elsewhere(client, job):
         monkeypatch.chdir(tmp_path / "elsewhere")
-        simulate._reading.cache_clear()
-        simulate._link.cache_clear()
+        sampler._reading.cache_clear()
+        sampler._link.cache_clear()
         return submit(client, job)
 
     monkeypatch.setattr(cluster, "_submit", from_elsewhere)

@@ -16,7 +16,7 @@ from sionna.phy.channel import RayleighBlockFading, gen_single_sector_topology
 from sionna_ci import CIPrecoder, CustomPrecoder
 from sionna_ci.cli import main
 from sionna_ci.study import Study, load, plot, run, sweep
-from sionna_ci.study.running import behaviour, cluster, runner, simulate, user_objects
+from sionna_ci.study.running import behaviour, cluster, runner, sampler, simulate, user_code
 
 LINK = {"users": 2, "antennas": 3, "snr_db": 8}
 COMMAND = "ber --users 2 --antennas 3 --snr 8 --trials 40 --batch-size 20 --quiet --out out"
@@ -59,7 +59,7 @@ def afar(monkeypatch):
 
     def remote(job):
         packed = pickle.dumps(job)
-        for cache in (user_objects.loaded, behaviour._observed, simulate._link):
+        for cache in (user_code.loaded, behaviour._observed, sampler._link):
             cache.cache_clear()
         with monkeypatch.context() as patch:
             patch.setattr(config, "precision", "single")
@@ -180,6 +180,31 @@ def test_layers_are_told_apart_by_what_they_do(afar):
     strong.scales[0] = np.full(1, 1.01)
     with pytest.raises(ValueError, match=r"the precoder Ridge \(2\)"):
         counted("out", precoder=[weak, strong, twin])
+
+
+class Solving(keras.layers.Layer):
+    """``tf.linalg.solve`` does not broadcast, and the scale fits one length of block."""
+
+    def __init__(self, length):
+        super().__init__()
+        self.scale = self.add_weight((length, 1), "ones")
+
+    def call(self, s, h, no):
+        if self.scale.shape[0] > 1:
+            return forcing(s, h, no) * tf.cast(self.scale, s.dtype)
+        return tf.matmul(
+            h, tf.linalg.solve(tf.matmul(h, h, adjoint_b=True), s[..., None]), adjoint_a=True
+        )[..., 0]
+
+
+@pytest.mark.parametrize("length", [1, 5])
+def test_a_layer_need_only_take_what_its_link_hands_it(length):
+    layer = Solving(length)
+    results = counted("out", 100, precoder=["zf", layer], block_size=length)
+    assert results.bit_errors[0] == results.bit_errors[1] > 0
+    layer.scale.assign(layer.scale * 1.000001)
+    with pytest.raises(ValueError, match="the precoder Solving"):
+        counted("out", 100, precoder=layer, block_size=length)
 
 
 def test_files_of_one_name_in_two_folders(tmp_path):

@@ -9,8 +9,10 @@ import filelock
 import pandas as pd
 import pytest
 
-from sionna_ci.study import Study, load, run, sweep
-from sionna_ci.study.running import cluster, runner
+from sionna_ci.study import Study, load, run, search_snr, sweep
+from sionna_ci.study.crossing import Search
+from sionna_ci.study.running import cluster, runner, session
+from sionna_ci.study.storing.measurement import Measurement
 
 DATA = Path(__file__).parents[1] / "data"
 LINK = {"precoder": "zf", "users": 2, "antennas": 2, "snr_db": [5, 25]}
@@ -49,7 +51,7 @@ def test_only_what_is_missing_is_simulated_and_nothing_is_lost(tmp_path, monkeyp
     first, simulate, jobs = ran(tmp_path), cluster.simulate, []
 
     def watched(job):
-        jobs.append((job.batch, len(job.accounts)))
+        jobs.append((job.batch, len(job.measurements)))
         if len(jobs) == 1:
             raise KeyboardInterrupt
         return simulate(job)
@@ -101,3 +103,83 @@ def test_a_file_system_without_locks(tmp_path, monkeypatch):
     monkeypatch.setattr(filelock.FileLock, "acquire", refuse)
     with pytest.warns(UserWarning, match="has no locks"):
         assert list(ran(tmp_path).trials) == [50, 50]
+
+
+def test_a_part_of_a_study_does_not_replace_a_table_that_has_no_journal(tmp_path, monkeypatch):
+    whole = ran(tmp_path, precoder=["zf", "rzf", "ci"])
+    table, simulate = (tmp_path / "results.csv").read_bytes(), cluster.simulate
+    (tmp_path / "batches.jsonl").unlink()
+
+    def interrupted(job):
+        if job.batch == 1:
+            raise KeyboardInterrupt
+        return simulate(job)
+
+    with pytest.raises(ValueError, match=r"would lose those of 5 point"):
+        ran(tmp_path, snr_db=5)
+    assert load(tmp_path).equals(whole)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(cluster, "simulate", interrupted)
+        ran(tmp_path, precoder=["zf", "rzf", "ci"])
+    ran(tmp_path, snr_db=5)
+    assert (tmp_path / "results.csv").read_bytes() == table
+    assert ran(tmp_path, precoder=["zf", "rzf", "ci"]).equals(whole)
+
+
+def test_a_part_of_a_search_does_not_either(tmp_path):
+    def searched(precoders):
+        curves = sweep(precoder=precoders, users=2, antennas=2)
+        return search_snr(curves, tmp_path, 0.1, "ber", tolerance=2, progress=False)
+
+    whole = searched(["zf", "rzf"])
+    (tmp_path / "batches.jsonl").unlink()
+    with pytest.raises(ValueError, match="would lose"):
+        searched("zf")
+    assert len(load(tmp_path)) == 2 and searched(["zf", "rzf"]).equals(whole)
+
+
+@pytest.mark.parametrize("order", [["16qam", "qpsk+16qam"], ["qpsk+16qam", "16qam"]])
+def test_all_points_get_their_users_rows(order, tmp_path):
+    ran(tmp_path / "grown", modulation=order[0])
+    for name in ("grown", "new"):
+        ran(tmp_path / name, modulation=order)
+    for per_user in (False, True):
+        grown, new = (load(tmp_path / name, per_user=per_user) for name in ("grown", "new"))
+        pd.testing.assert_frame_equal(grown, new)
+    assert len(grown) == 8
+
+
+def test_users_rows_that_a_run_left_out_are_named(tmp_path):
+    ran(tmp_path)
+    with pytest.warns(UserWarning, match=r"2 point\(s\) .* lack results for each user"):
+        ran(tmp_path, modulation="qpsk+16qam")
+    ran(tmp_path)
+    assert len(load(tmp_path, per_user=True)) == 8
+
+
+def test_what_was_made_from_the_old_results_is_renewed_or_removed(tmp_path):
+    first = ran(tmp_path, users=[1, 2])
+    runner.write_best_of(first, tmp_path, {"over": ["users"], "metric": "ber"})
+    (tmp_path / "plot.png").write_text("old")
+    ran(tmp_path, users=[1, 2])
+    assert (tmp_path / "plot.png").exists()
+    ran(tmp_path, 80, users=[1, 2], precoder=["zf", "rzf"])
+    best = load(tmp_path / "best_of.csv")
+    assert list(best.trials) == [80] * 4 and set(best.users) == {1}
+    assert not (tmp_path / "plot.png").exists()
+
+
+def test_the_work_of_a_search_grows_with_its_curves_and_no_faster(tmp_path, monkeypatch):
+    add, added = Measurement.add, []
+    monkeypatch.setattr(Measurement, "add", lambda *given: added.append(add(*given)))
+    step, steps = Search.step, []
+    monkeypatch.setattr(Search, "step", lambda *given: steps.append(0) or step(*given))
+    monkeypatch.setattr(runner, "LINKS_KEPT", 2)
+    monkeypatch.setattr(session, "_SECONDS_BETWEEN_TABLES", 1e9)
+    work = []
+    for count in (2, 8):
+        curves = sweep(precoder="zf", users=1, antennas=1, label=list(range(count)))
+        search_snr(curves, tmp_path / str(count), 0.1, "ber", tolerance=2, progress=False)
+        work.append((len(added), len(steps)))
+        added.clear(), steps.clear()
+    assert all(many <= 4 * few for few, many in zip(*work, strict=True))

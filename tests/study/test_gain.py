@@ -19,7 +19,7 @@ GAINS = {"zf": 0.0, "rzf": 1.5}
 def fading(job):
     """Slow Rayleigh fading over 16 BPSK bits. The points share all but a tenth of each trial."""
     records = []
-    for each in job.accounts:
+    for each in job.measurements:
         point, trials = each.point, each.trials_in(job.batch)
         shared = np.random.default_rng([job.inputs.study["seed"], job.batch])
         gain, noise = shared.exponential(size=(trials, 1)), shared.normal(size=(trials, 16))

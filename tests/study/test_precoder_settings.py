@@ -62,8 +62,8 @@ def test_the_regularization_reaches_a_compiled_link():
 
 
 def test_a_keyword_of_a_built_in_precoder():
-    points = sweep(precoder="zf", block_size=8, precoder_normalization=["block", "symbol"], **LINK)
-    results = counted("out", points + sweep(precoder="zf", block_size=8, **LINK))
+    points = sweep(precoder="ci", block_size=8, precoder_normalization=["block", "symbol"], **LINK)
+    results = counted("out", points + sweep(precoder="ci", block_size=8, **LINK))
     assert results.bit_errors[0] == results.bit_errors[2] != results.bit_errors[1]
     with pytest.raises(ValueError, match="No precoder has the setting alpha: zf has power"):
         counted("other", sweep(precoder="zf", precoder_alpha=1, **LINK))

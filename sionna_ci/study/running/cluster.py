@@ -15,7 +15,7 @@ from typing import Any
 
 from ... import __version__, checks, requirements
 from .. import limits
-from ..storing.ledger import Record
+from ..storing.measurement import Record
 from .simulate import Job, simulate
 
 _SECONDS_TO_CONNECT, _SECONDS_TO_ANSWER, _SECONDS_BEFORE_NOTICE = 10, 60, 3
@@ -76,7 +76,7 @@ def _client(stack: contextlib.ExitStack, workers: int | None, scheduler: str | N
 
 
 def _submit(client: Any, job: Job) -> Any:
-    # A local function travels by value, so the scheduler needs neither sionna_ci nor TensorFlow.
+    # A local function travels by value, so the scheduler needs neither sionna_ci nor a framework.
     def batch(packed: bytes, version: str) -> Any:
         try:
             import sionna_ci

@@ -29,27 +29,25 @@ def summed(values: NDArray, units: int | None = None) -> list:
     return [len(values), units, totals.sum().item(), (totals @ totals).item()]
 
 
-def rates(values: NDArray, first: int, served: list[bool], per_user: bool) -> dict[str, Any]:
+def rates(values: NDArray, served: list[bool], per_user: bool, first: int) -> dict[str, Any]:
     """The parts of a record, from rates [trials, K]."""
     record: dict[str, Any] = {"tallies": {"rate": summed(values, len(values))}}
     record["groups"] = {"rate": _grouped(values, first)}
     if per_user:
         each = zip(values.T, served, strict=True)
-        record["users"] = [{"tallies": {"rate": summed(own)}} if on else None for own, on in each]
+        record["users"] = [{"tallies": {"rate": summed(v)}} if on else None for v, on in each]
     return record
 
 
-def waveform(amplified: Any, trials: int) -> dict[str, list]:
-    """The tallies of the first trials of an ``Amplified``, under the names of its fields."""
-    fields = ("power", "papr", "leakage", "distortion")
-    power, papr, leakage, distortion = (getattr(amplified, n).numpy()[:trials] for n in fields)
+def waveform(amplified: Any) -> dict[str, list]:
+    """The tallies of an ``Amplified`` of NumPy arrays, under the names of its fields."""
     # An empty slot, symbol or antenna has none of these measures, rather than perfect ones.
-    sent = power != 0
+    sent = amplified.power != 0
     return {
-        "papr": summed(papr[sent], int(np.count_nonzero(papr[sent]))),
-        "leakage": summed(leakage[sent]),
-        "distortion": summed(distortion[sent]),
-        "power": summed(power),
+        "papr": summed(amplified.papr[sent], int(np.count_nonzero(amplified.papr[sent]))),
+        "leakage": summed(amplified.leakage[sent]),
+        "distortion": summed(amplified.distortion[sent]),
+        "power": summed(amplified.power),
     }
 
 
@@ -60,16 +58,16 @@ def errors(
 
     ``symbol_bits`` has each user's bits per symbol, or is None for a coded link.
     """
-    bits, bits_hat, status, iterations, power = (part.numpy()[:trials] for part in result[:5])
+    bits, bits_hat, status, iterations, power = (np.asarray(part)[:trials] for part in result[:5])
     sent, throughput = bits != _PADDING, float(result.throughput)
     wrong, lengths = (bits != bits_hat) & sent, sent[0].sum(-1)
     # For each user who is served: the wrong bits, blocks and symbols, each [trials, units].
     flags: dict[int, dict[str, NDArray]] = {}
     for user in map(int, np.flatnonzero(lengths)):
-        own = wrong[:, user, : lengths[user]]
-        flags[user] = {"ber": own, "bler": own.any(-1, keepdims=True)}
+        its = wrong[:, user, : lengths[user]]
+        flags[user] = {"ber": its, "bler": its.any(-1, keepdims=True)}
         if symbol_bits:
-            flags[user]["ser"] = own.reshape(trials, -1, symbol_bits[user]).any(-1)
+            flags[user]["ser"] = its.reshape(trials, -1, symbol_bits[user]).any(-1)
     of_all = {
         name: np.concatenate([each[name] for each in flags.values()], 1)
         for name in next(iter(flags.values()))

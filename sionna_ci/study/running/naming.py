@@ -16,8 +16,9 @@ from ...settings import PRECODER_PREFIX
 from ..points import USER_CODE, Point, distinct, is_coded, is_user_code, link_of, precoder_keywords
 from ..storing.folder import Folder
 from . import behaviour, precoders
-from .simulate import BatchInputs, Job, file_digest, simulate
-from .user_objects import UserObject
+from .sampler import BatchInputs, file_digest
+from .simulate import Job, simulate
+from .user_code import UserCode
 
 
 def named(points: list[Point], folder: Folder, inputs: BatchInputs) -> list[Point]:
@@ -25,11 +26,13 @@ def named(points: list[Point], folder: Folder, inputs: BatchInputs) -> list[Poin
     points = [dict(point) for point in points]
     _name_files([point for point in points if "channel_file" in point], folder, inputs)
     for setting in USER_CODE:
-        entries: dict[Any, UserObject] = {}
+        entries: dict[Any, UserCode] = {}
         places = [point for point in points if is_user_code(setting, point.get(setting))]
         for point in places:
-            own = UserObject(setting, point[setting], inputs.study["precision"])
-            point[setting] = entries.setdefault(own.given if own.by_name else id(own.given), own)
+            code = UserCode(setting, point[setting], inputs.runtime)
+            point[setting] = entries.setdefault(
+                code.given if code.by_name else id(code.given), code
+            )
         if setting == "precoder":
             _drop_foreign_keywords(points)
         for point in places:
@@ -73,57 +76,57 @@ def _name_files(points: list[Point], folder: Folder, inputs: BatchInputs) -> Non
         point["channel_file"] = chosen[point["channel_file"]]
 
 
-def _spellings(own: UserObject) -> list[str]:
+def _spellings(code: UserCode) -> list[str]:
     """Its names, from the shortest to the one that says most."""
-    found = [own.name]
-    if own.by_name:
-        origin = Path(own.given.rpartition(":")[0].removesuffix(".py"))
-        found += [f"{origin.name}.{own.name}", f"{Path(*origin.parts[-2:])}.{own.name}"]
+    found = [code.name]
+    if code.by_name:
+        origin = Path(code.given.rpartition(":")[0].removesuffix(".py"))
+        found += [f"{origin.name}.{code.name}", f"{Path(*origin.parts[-2:])}.{code.name}"]
     with contextlib.suppress(ValueError):
-        names.canonical("it", own.name, (*names.PRECODERS, *names.CHANNELS))
-        return found[1:] or [f"{own.name} (custom)"]
+        names.canonical("it", code.name, (*names.PRECODERS, *names.CHANNELS))
+        return found[1:] or [f"{code.name} (custom)"]
     return found
 
 
-def _name_objects(entries: list[UserObject], folder: Folder, inputs: BatchInputs) -> None:
-    spellings, stored = {own: _spellings(own) for own in entries}, folder.outputs
+def _name_objects(entries: list[UserCode], folder: Folder, inputs: BatchInputs) -> None:
+    spellings, stored = {code: _spellings(code) for code in entries}, folder.outputs
     # A name under which nothing has been simulated is free for anything.
-    used = {(n, a.point.get(n)) for a in folder.accounts if a.first for n in USER_CODE}
+    used = {(n, m.point.get(n)) for m in folder.measurements if m.first for n in USER_CODE}
 
-    def candidates(own: UserObject) -> list[str]:
-        free = [n for n in stored if (own.setting, n) in used and n not in inputs.objects]
-        return [n for n in free if {n, re.sub(r" \(\w+\)$", "", n)} & set(spellings[own])]
+    def candidates(code: UserCode) -> list[str]:
+        free = [n for n in stored if (code.setting, n) in used and n not in inputs.objects]
+        return [n for n in free if {n, re.sub(r" \(\w+\)$", "", n)} & set(spellings[code])]
 
-    for own in entries:
+    for code in entries:
         with contextlib.suppress(StopIteration):
-            own.name = next(name for name in candidates(own) if _is(own, name, folder, inputs))
-            inputs.objects[own.name], stored[own.name] = own, own.outputs | stored[own.name]
-    wanted = Counter(name for own in entries for name in set(spellings[own]))
-    for own in [own for own in entries if own not in inputs.objects.values()]:
-        if changed := candidates(own):
+            code.name = next(name for name in candidates(code) if _is(code, name, folder, inputs))
+            inputs.objects[code.name], stored[code.name] = code, code.outputs | stored[code.name]
+    wanted = Counter(name for code in entries for name in set(spellings[code]))
+    for code in [code for code in entries if code not in inputs.objects.values()]:
+        if changed := candidates(code):
             hint = "It gives other outputs than it did. To compare both, give it another name. "
-            raise folder.other_settings(f"the {own.setting} {changed[0]}", hint)
-        short, taken = spellings[own][0], {*inputs.objects, *(name for _, name in used)}
+            raise folder.other_settings(f"the {code.setting} {changed[0]}", hint)
+        short, taken = spellings[code][0], {*inputs.objects, *(name for _, name in used)}
         numbered = (f"{short} ({n})" for n in itertools.count(2 if short in taken else 1))
-        choices = itertools.chain((n for n in spellings[own] if wanted[n] == 1), numbered)
-        own.name = next(name for name in choices if name not in taken)
-        inputs.objects[own.name], stored[own.name] = own, own.outputs
+        choices = itertools.chain((n for n in spellings[code] if wanted[n] == 1), numbered)
+        code.name = next(name for name in choices if name not in taken)
+        inputs.objects[code.name], stored[code.name] = code, code.outputs
 
 
-def _is(own: UserObject, name: str, folder: Folder, inputs: BatchInputs) -> bool:
+def _is(code: UserCode, name: str, folder: Folder, inputs: BatchInputs) -> bool:
     """Whether an object does what the folder has recorded. Formats 1 and 2 hold only batches."""
     if folder.outputs[name]:
-        return behaviour.reproduces(own, folder.outputs[name])
-    held = [a for a in folder.accounts if a.point["precoder"] == name and not a.corrected]
-    held = [a for a in held if a.point.get("channel_file", "") in ("", *inputs.files)]
-    firsts = {a: a.first for a in held if a.first and a.first["batch"] == 0}
-    if own.random or not firsts:
+        return behaviour.reproduces(code, folder.outputs[name])
+    held = [m for m in folder.measurements if m.point["precoder"] == name and not m.corrected]
+    held = [m for m in held if m.point.get("channel_file", "") in ("", *inputs.files)]
+    firsts = {m: m.first for m in held if m.first and m.first["batch"] == 0}
+    if code.random or not firsts:
         warnings.warn(f"{folder.path} cannot tell whether {name} has changed.", stacklevel=2)
         return True
     link, rates = link_of(next(iter(firsts)).point), inputs.study["rates"]
-    accounts = [account for account in firsts if link_of(account.point) == link]
-    job = Job(accounts, 0, inputs._replace(objects={name: own}))
-    tally, both = "rate" if rates else "ber", (map(firsts.__getitem__, accounts), simulate(job))
+    measurements = [each for each in firsts if link_of(each.point) == link]
+    job = Job(measurements, 0, inputs._replace(objects={name: code}))
+    tally, both = "rate" if rates else "ber", (map(firsts.__getitem__, measurements), simulate(job))
     old, new = ([record["tallies"][tally] for record in each] for each in both)
     # Rounding may flip a decision, and a decoder that fails turns that into many.
     return np.allclose(old, new, 0.03 if is_coded(link) and not rates else 0.002, 0)

@@ -9,9 +9,9 @@ from typing import Any
 from ... import names
 from ...precoding.base import Precoder
 from ...precoding.custom import CustomPrecoder
+from ...precoding.modulation import Modulation
 from ..points import key
-from . import state
-from .user_objects import UserObject, loaded, running
+from .user_code import UserCode, loaded, running
 
 ANY_KEYWORD = "any keyword"
 # The link or the precoder's name decides on these.
@@ -23,11 +23,11 @@ _FIXED = (
 _OF_KERAS = ("training", "mask")
 
 
-def keywords(precoder: str | UserObject) -> list[str]:
+def keywords(precoder: str | UserCode) -> list[str]:
     """The settings that a precoder has. ``ANY_KEYWORD`` among them stands for ``**kwargs``."""
-    if isinstance(precoder, UserObject):
-        with state.borrowed(precoder.precision), running(precoder):
-            state.seed(0)
+    if isinstance(precoder, UserCode):
+        with running(precoder.runtime, precoder):
+            precoder.runtime.seed(0)  # Its file may build a network.
             return [*_of_function(_function(precoder)), *_of_class(CustomPrecoder)]
     module, _, name = names.PRECODERS[precoder].layer.partition(":")
     return _of_class(getattr(importlib.import_module(f"sionna_ci.{module}"), name)) if name else []
@@ -54,7 +54,7 @@ def _of_function(function: Any) -> list[str]:
     return [name for name in found if name not in _OF_KERAS]
 
 
-def _function(code: UserObject) -> Any:
+def _function(code: UserCode) -> Any:
     given = loaded(code)
     function = given.function if isinstance(given, CustomPrecoder) else given
     kind = function if isinstance(function, type) else type(function)
@@ -64,31 +64,49 @@ def _function(code: UserObject) -> Any:
 
 
 @functools.lru_cache(maxsize=256)
-def _instance(code: UserObject, arguments: str) -> Any:
-    with state.borrowed(code.precision):
-        state.seed(0)  # For its initial weights.
+def _instance(code: UserCode, arguments: str) -> Any:
+    with code.runtime.borrowed():
+        code.runtime.seed(0)  # For its initial weights.
         return _function(code)(**json.loads(arguments))
 
 
-def wrapped(code: UserObject, precision: str | None, settings: dict[str, Any]) -> Any:
-    """With power 1 and one gain per block, like the precoders that a link builds by name.
+def _with_arguments(code: UserCode, settings: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The callable, and the keywords of its calls."""
+    function = _function(code)
+    arguments = {n: value for n, value in settings.items() if not _for_wrapper(n, function)}
+    if isinstance(function, type):
+        return _instance(code, key(arguments)), {}
+    return function, arguments
 
-    A setting goes to the function if that names it, and otherwise to ``CustomPrecoder``.
-    """
-    from ... import tf as framework
 
-    function, given = _function(code), loaded(code)
+def _for_wrapper(name: str, function: Any) -> bool:
+    """Whether a setting is ``CustomPrecoder``'s. One that the function names is the function's."""
+    return name in _of_class(CustomPrecoder) and name not in _of_function(function)
+
+
+def wrapped(code: UserCode, precision: str | None, settings: dict[str, Any]) -> Any:
+    """With power 1 and one gain per block, like the precoders that a link builds by name."""
     options: dict[str, Any] = {}
-    if isinstance(given, CustomPrecoder):
+    if isinstance(given := loaded(code), CustomPrecoder):
         config = CustomPrecoder.get_config(given)
         options = {name: config[name] for name in _of_class(CustomPrecoder)}
     options |= {"power": 1.0, "normalization": "block"}
-    arguments = {}
-    for name, value in settings.items():
-        for_wrapper = name in _of_class(CustomPrecoder) and name not in _of_function(function)
-        (options if for_wrapper else arguments)[name] = value
-    if isinstance(function, type):
-        function = _instance(code, key(arguments))
-    elif arguments:
+    options |= {n: value for n, value in settings.items() if _for_wrapper(n, _function(code))}
+    function, arguments = _with_arguments(code, settings)
+    function = code.runtime.support.for_inference(function)
+    if arguments:
         function = functools.partial(function, **arguments)
-    return framework.CustomPrecoder(function, precision=precision, **options)
+    kind = code.runtime.block("CustomPrecoder")
+    return kind(function, precision=precision or code.runtime.precision, **options)
+
+
+def weights(code: UserCode, settings: dict[str, Any]) -> list:
+    """Those of a user's network, as NumPy arrays."""
+    function = _with_arguments(code, settings)[0]
+    function = function.func if isinstance(function, functools.partial) else function
+    return code.runtime.support.weights(function)
+
+
+def with_keywords(layer: Precoder, settings: dict[str, Any]) -> Precoder:
+    """A built-in precoder like this one, but with these arguments."""
+    return type(layer)(**Modulation.arguments(layer.get_config()) | settings)

@@ -1,12 +1,11 @@
 """Run a study, or a search for the SNR at an error rate, into a folder."""
 
 import contextlib
-import itertools
+import json
 import math
 import os
-import sys
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -16,20 +15,22 @@ from tqdm import tqdm
 
 from ... import checks
 from .. import batches
+from ..best import best_of
 from ..crossing import FIRST_SNR_DB, LEAST_SNR_DB, MOST_SNR_DB, Search
 from ..plotting.plots import Crowded, overview, plot
-from ..points import Point, is_coded, trials_of
+from ..points import Point, is_coded, key, trials_of
 from ..statistics import ERROR_RATES
-from ..storing import ledger
-from ..storing.extending import matched
-from ..storing.folder import POINTS, USERS, Folder, load, locked
+from ..storing.folder import BEST, BEST_KEYWORDS, POINTS, USERS, Folder, load, locked, replace
+from ..storing.measurement import Measurement, result_rows
+from ..storing.tables import csv_text
 from ..study import Study
 from .cluster import executor
+from .runtime import chosen_runtime
+from .sampler import LINKS_KEPT
 from .session import Session
 
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
-# The links of this many curves stay compiled.
-_CURVES_AT_ONCE, _MOST_VECTORS = 16, 2 * 10**7
+_MOST_VECTORS = 2 * 10**7
 _MISSED = {
     "floor": "have an error floor: they stay above {metric}={level:g} up to {max_snr_db:g} dB",
     "always met": "are below {metric}={level:g} at any SNR",
@@ -65,6 +66,7 @@ def run(
         All results in the folder, as ``load`` gives them.
     """
     with _session(study, Path(out), progress, workers, scheduler, worker_timeout) as session:
+        session.check_complete(session.held())
         budget = study.trials, study.reference_trials
         session.simulate([(point, trials_of(point, *budget)) for point in session.points])
     return _plotted(Path(out), study.metric, USERS)
@@ -85,6 +87,7 @@ def search_snr(
     scheduler: str | None = None,
     progress: bool = True,
     worker_timeout: float = 60,
+    framework: str | None = None,
 ) -> pd.DataFrame:
     """The SNR at which each curve falls through an error rate, by simulating near the crossing.
 
@@ -98,7 +101,7 @@ def search_snr(
         tolerance: go on until the 95% interval is at most twice this wide, in dB.
         max_snr_db: a curve that is still above the level here has a floor.
         trials: the most for one SNR. By default those of 20 million symbol vectors.
-        seed: as in ``Study``, like ``batch_size``.
+        seed: as in ``Study``, like ``batch_size`` and ``framework``.
         workers: as in ``run``, like ``scheduler``, ``progress`` and ``worker_timeout``.
 
     Returns:
@@ -118,17 +121,13 @@ def search_snr(
     starts = Study([{**point, "snr_db": min(FIRST_SNR_DB, most)} for point in points], 1).points
     if trials is None:
         trials = max(1000, _MOST_VECTORS // min(map(batches.vectors_per_trial, starts)))
-    study = Study(starts, trials, seed=seed, batch_size=batch_size, metric=metric)
+    study = Study(
+        starts, trials, seed=seed, batch_size=batch_size, metric=metric, framework=framework
+    )
     search = Search(metric, level, tolerance, most, study.trials)
     how = workers, scheduler, worker_timeout
     with _session(study, Path(out), progress, *how, search=search._asdict()) as session:
-        held = matched(session.points, session.folder.accounts)
-        starts = [own.point if own else new for own, new in zip(held, session.points, strict=True)]
-        steps: list | None = None
-        while steps != []:  # Even no step stores the tolerance.
-            pending = filter(None, (_steps(session, search, start) for start in starts))
-            steps = [step for curve in itertools.islice(pending, _CURVES_AT_ONCE) for step in curve]
-            session.simulate(steps)
+        _search(session, search)
     results = _plotted(Path(out), None, POINTS)
     for outcome, count in Counter(filter(_MISSED.get, results["outcome"])).items():
         cause = _MISSED[outcome].format(**search._asdict())
@@ -136,30 +135,64 @@ def search_snr(
     return results
 
 
-def _steps(session: Session, search: Search, start: Point) -> list[tuple[Point, int]]:
+def _search(session: Session, search: Search) -> None:
+    """Follow the curves to their ends, as many at a time as their links stay compiled."""
+    pairs = zip(session.held(), session.points, strict=True)
+    starts = [held.point if held else point for held, point in pairs]
+    known = _by_curve(session.folder.measurements)
+    session.check_complete(each for start in starts for each in known[_curve(start)])
+    for first in range(0, len(starts), LINKS_KEPT):
+        pending = starts[first : first + LINKS_KEPT]
+        while pending:  # Even no step stores the tolerance.
+            needs = [_steps(session, search, start, known[_curve(start)]) for start in pending]
+            asked = session.simulate([step for steps in needs for step in steps])
+            for curve, renewed in _by_curve(asked).items():
+                snrs = {each.point["snr_db"] for each in renewed}
+                known[curve] = [m for m in known[curve] if m.point["snr_db"] not in snrs] + renewed
+            pending = [start for start, steps in zip(pending, needs, strict=True) if steps]
+
+
+def _curve(point: Point) -> str:
+    return key(
+        {name: float(v) if type(v) is int else v for name, v in point.items()} | {"snr_db": 0}
+    )
+
+
+def _by_curve(measurements: list[Measurement]) -> dict[str, list[Measurement]]:
+    curves = defaultdict(list)
+    for each in measurements:
+        curves[_curve(each.point)].append(each)
+    return curves
+
+
+def _steps(
+    session: Session, search: Search, start: Point, held: list[Measurement]
+) -> list[tuple[Point, int]]:
     """The points that a curve needs next, with their trials."""
-    held = [a for a in session.folder.accounts if a.point | {"snr_db": start["snr_db"]} == start]
     if not held:
         return [(start, session.batch_size(start))]
-    if waiting := [(own.point, own.budget.trials) for own in held if not own.finished]:
+    if waiting := [(each.point, each.budget.trials) for each in held if not each.finished]:
         return waiting
-    (snrs, trials), size = search.step(pd.DataFrame(ledger.rows(held))), held[0].budget.batch_size
-    trials = min(math.ceil(trials / size) * size, max(search.trials, *(own.trials for own in held)))
+    (snrs, trials), size = search.step(pd.DataFrame(result_rows(held))), held[0].budget.batch_size
+    trials = min(math.ceil(trials / size) * size, max(search.trials, *(m.trials for m in held)))
     return [({**start, "snr_db": float(snr)}, trials) for snr in snrs]
 
 
 @contextlib.contextmanager
 def _session(study: Study, out: Path, progress: bool, *how: Any, **more: Any) -> Iterator[Session]:
-    sionna = sys.modules.get("sionna.phy")
+    runtime = chosen_runtime(study.framework)
     asked = {name: value for name, value in vars(study).items() if name not in ("points", "metric")}
-    asked |= {"precision": sionna.config.precision if sionna else "single"}
-    asked |= {"framework": "tensorflow", **more}
+    asked |= {"framework": runtime.name, "precision": runtime.precision, **more}
     with contextlib.ExitStack() as stack:
         records = executor(stack, *how)
         stack.enter_context(locked(out))
         folder = Folder(out, {**asked, "rates": study.metric == "rate"}, study.metric)
         bar = tqdm(None, out.absolute().name, 1, bar_format=_BAR, disable=not progress, delay=1e-3)
-        yield Session(folder, study.points, records, stack.enter_context(bar), how[1] is None)
+        session = Session(folder, study.points, records, stack.enter_context(bar), how[1] is None)
+        try:
+            yield session
+        finally:
+            session.write_tables(last=True)
 
 
 def _plotted(out: Path, metric: str | None, detail: str) -> pd.DataFrame:
@@ -171,4 +204,19 @@ def _plotted(out: Path, metric: str | None, detail: str) -> pd.DataFrame:
     if (out / detail).exists() and results.attrs["metric"] in (each := load(out / detail)):
         with contextlib.suppress(Crowded):
             plot(each, metric, path=(out / detail).with_suffix(""))
+    if (out / BEST_KEYWORDS).exists() and not (out / BEST).exists():
+        try:
+            write_best_of(results, out, json.loads((out / BEST_KEYWORDS).read_bytes()))
+        except (ValueError, TypeError) as error:
+            warnings.warn(f"The best-of view was not renewed. {error}", stacklevel=3)
     return results
+
+
+def write_best_of(results: pd.DataFrame, out: Path, keywords: dict[str, Any]) -> pd.DataFrame:
+    """Put the best-of view into a folder, where later runs keep it up to date."""
+    chosen = best_of(results, **keywords)
+    replace(out / BEST_KEYWORDS, json.dumps(keywords) + "\n")
+    replace(out / BEST, csv_text(chosen.to_dict("records")))
+    with contextlib.suppress(Crowded):
+        plot(chosen, path=(out / BEST).with_suffix(""))
+    return chosen

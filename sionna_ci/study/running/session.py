@@ -6,7 +6,7 @@ import math
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from tqdm import tqdm
 
@@ -14,11 +14,12 @@ from ... import names
 from .. import batches
 from ..points import Point, at_stages, key, link_key, users_differ
 from ..storing import corrections
-from ..storing.extending import extend
-from ..storing.folder import Folder
-from ..storing.ledger import Account
+from ..storing.extending import Extension
+from ..storing.folder import JOURNAL, RESULTS, Folder
+from ..storing.measurement import Measurement
 from . import naming
-from .simulate import LINKS_KEPT, BatchInputs, Job
+from .sampler import LINKS_KEPT, BatchInputs
+from .simulate import Job
 
 _SECONDS_BETWEEN_TABLES = 10
 # Of a link's largest batch, whose largest array takes 4 GiB.
@@ -43,6 +44,31 @@ class Session:
         self._study, self._told, self._due = folder.asked, set[str](), 0.0
         self._inputs, self._sizes = BatchInputs(folder.asked, {}, {}), functools.cache(self._size)
         self.points = naming.named(points, folder, self._inputs)
+        self._extension = Extension(folder, self._inputs.runtime.link_options, self.batch_size)
+        self._restoring, self._described = folder.is_behind_table(), False
+
+    def held(self) -> list[Measurement | None]:
+        """What the folder has of each point."""
+        return self._extension.matched(self.points)
+
+    def check_complete(self, asked: Iterable[Measurement | None]) -> None:
+        """Without a journal, only a run of all its points can make a folder's table again."""
+        left_out = set(self.folder.measurements) - set(asked)
+        if left_out and self._restoring and not self.folder.begun:
+            raise ValueError(
+                f"{self.folder.path} has results but no {JOURNAL}, so this run would lose those of "
+                f"{len(left_out)} point(s). Run the whole study, or choose another folder."
+            )
+
+    def write_tables(self, last: bool = False) -> None:
+        """Write what the journal holds, unless that is still less than the table had."""
+        if not self._described:
+            return
+        if not self._restoring or all(each.finished for each in self.folder.measurements):
+            self.folder.write_tables()
+        elif last:
+            cause = f"it has trials that {JOURNAL} lacks"
+            self._tell(f"{RESULTS} stays as it was, since {cause}. Run the whole study.")
 
     def batch_size(self, point: Point) -> int:
         """That of a point in a new folder. Its link is built for it, and may object."""
@@ -60,37 +86,36 @@ class Session:
             raise ValueError(f"The batch size is too large for this link. Give at most {most:,}.")
         return size if given else min(size, max(1, most // _USUAL_SHARE))
 
-    def simulate(self, steps: list[tuple[Point, int]]) -> None:
-        """Bring each point to its trials, or to the study's errors."""
+    def simulate(self, steps: list[tuple[Point, int]]) -> list[Measurement]:
+        """Bring each point to its trials, or to the study's errors, unless it has more."""
         folder = self.folder
-        accounts, extended = extend(folder, steps, self.batch_size)
-        for account in sorted(accounts, key=lambda account: link_key(account.point)):
-            self._check(account, closed=account.finished and not extended)
-        if kept := len(steps) - len(accounts):
+        asked, extended = self._extension.extend(steps)
+        for each in sorted(asked, key=lambda each: link_key(each.point)):
+            self._check(each, closed=each.finished and not extended)
+        if kept := len(steps) - len(asked):
             self._tell(f"{kept} point(s) keep more trials than were asked for.")
         if extended and folder.begun and "search" not in self._study:
             self._tell(f"Extending {folder.path}, which now has {len(extended)} points.")
-        folder.describe(extended)
-        accounts = [account for account in accounts if not account.finished]
-        for account in (stale := [account for account in accounts if account.improved]):
-            cause = f"{account.improved} has been improved"
+        if extended or not self._described:
+            folder.describe(extended)
+        self._described = True
+        for each in (stale := [each for each in asked if each.improved and not each.finished]):
+            cause = f"{each.improved} has been improved"
             self._tell(f"{len(stale)} unfinished point(s) begin again, because {cause}.")
-            account.clear()
-        try:
-            self._collect(accounts)
-        finally:
-            folder.write_tables()
+            each.clear()
+        self._collect(asked)
+        return asked
 
     def _tell(self, line: str) -> None:
         if line not in self._told:
             self._bar.write(line)
         self._told.add(line)
 
-    def _check(self, account: Account, closed: bool) -> None:
+    def _check(self, held: Measurement, closed: bool) -> None:
         """Only a built link tells whether a file was misread or a transport block has changed."""
-        point, out = account.point, self.folder.path
+        point, out = held.point, self.folder.path
         hidden = "channel_file" in point or names.CHAINS[point["chain"]].subcarriers
-        if closed and not (hidden and account.revision < corrections.REVISION):
+        if closed and not (hidden and held.revision < corrections.REVISION):
             return
         try:
             link, reading = self._inputs.link(point)
@@ -99,50 +124,59 @@ class Session:
                 raise
             return warnings.warn(f"{out} holds settings that are refused: {error}", stacklevel=4)
         throughput = 10 ** (link.ebno_to_snr(0.0) / 10)
-        stored = (account.first or {}).get("throughput", throughput)
+        stored = (held.first or {}).get("throughput", throughput)
         found = {"resized": not math.isclose(stored, throughput)}
         if reading:
             found.update(misread=reading.misread_in_format_1, paths_misread=reading.paths_misread)
             self._tell(reading.account)
             self.folder.readings[reading.account] = None
-        what = corrections.corrected({**point, **found}, account.revision)
+        what = held.corrected or corrections.corrected({**point, **found}, held.revision)
         advice = "Run the study into another folder."
         if what and not closed:
             raise ValueError(f"{out} cannot go on: {what} has been corrected since. {advice}")
-        if what and not account.corrected:  # `load` tells the rest.
+        if what and not held.corrected:  # `load` tells the rest.
             warnings.warn(f"{out} dates from before {what} was corrected. {advice}", stacklevel=4)
 
-    def _collect(self, accounts: list[Account]) -> None:
-        numbered = {account.budget.number: account for account in accounts}
-        for records in self._records(self._jobs(accounts)) if accounts else ():
+    def _collect(self, asked: list[Measurement]) -> None:
+        numbered, wanted = {each.budget.number: each for each in asked}, asked
+        if self._per_user():
+            # Old numbers that have changed since cannot be simulated again for each user.
+            wanted = [m if m.corrected or m.improved else m.of_users for m in asked]
+        wanted = [each for each in wanted if not each.finished]
+        for records in self._records(self._jobs(wanted)) if wanted else ():
             self.folder.save(records)
             for record in records:
                 numbered[record["point"]].add(record)
             if (start := time.monotonic()) > self._due:
-                self.folder.write_tables()
+                self.write_tables()
                 # A long table must not take the time that its batches need.
                 self._due = start + max(_SECONDS_BETWEEN_TABLES, 20 * (time.monotonic() - start))
-            left = sum(own.batches - own.counted for own in accounts if not own.finished)
+            left = sum(each.batches - each.counted for each in wanted if not each.finished)
             self._bar.total = self._bar.n + len(records) + left
             self._bar.update(len(records))
 
-    def _jobs(self, accounts: list[Account]) -> Iterator[Job]:
+    def _per_user(self) -> bool:
+        """Whether the folder has results for each user. If any point has them, all do."""
+        held = self.folder.measurements
+        return any(each.of_users.first if each.first else users_differ(each.point) for each in held)
+
+    def _jobs(self, wanted: list[Measurement]) -> Iterator[Job]:
         """The batches still needed, each judged by what is known when it is asked for."""
-        per_user = any(map(users_differ, self.points))
-        for group in _sharing_draws(accounts):
-            for batch in range(min(a.counted for a in group), max(a.batches for a in group)):
-                if all(account.finished for account in group):
+        for group in _sharing_draws(wanted):
+            for batch in range(min(m.counted for m in group), max(m.batches for m in group)):
+                if all(each.finished for each in group):
                     break
-                if wanted := [account for account in group if account.needs(batch)]:
-                    yield Job(wanted, batch, self._inputs, per_user)
+                if needing := [each for each in group if each.needs(batch)]:
+                    yield Job(needing, batch, self._inputs)
 
 
-def _sharing_draws(accounts: list[Account]) -> Iterator[list[Account]]:
+def _sharing_draws(measurements: list[Measurement]) -> Iterator[list[Measurement]]:
     """Groups of points with equal draws, each on no more links than stay built and compiled."""
-    groups: dict[tuple, dict[str, list[Account]]] = defaultdict(lambda: defaultdict(list))
-    for account in accounts:
-        drawn = key(at_stages(account.point, "draw")), account.budget.batch_size
-        groups[drawn][link_key(account.point)].append(account)
-    for links in map(list, map(dict.values, groups.values())):
+    groups: dict[tuple, dict[str, list[Measurement]]] = defaultdict(lambda: defaultdict(list))
+    for each in measurements:
+        drawn = key(at_stages(each.point, "draw")), each.budget.batch_size
+        groups[drawn][link_key(each.point)].append(each)
+    for group in groups.values():
+        links = list(group.values())
         for first in range(0, len(links), LINKS_KEPT):
-            yield [account for link in links[first : first + LINKS_KEPT] for account in link]
+            yield [each for link in links[first : first + LINKS_KEPT] for each in link]

@@ -13,7 +13,7 @@ _IMPROVEMENTS = {_NOISE_ESTIMATE}
 # Only ever add rows at the end: each batch stores how many there were when it was simulated.
 # A condition sees a point's settings. Once its link is built, it also sees `misread` and
 # `paths_misread`, from the channel file, and `resized`, whether the stored throughput differs
-# from the link's.
+# from the link's. `rates` says that a batch measured rates.
 _ROWS: list[tuple[str, Callable[[Point], object]]] = [
     ("the reading of this channel file", lambda p: p.get("misread")),
     ("the size of the transport block", lambda p: p.get("resized")),
@@ -27,6 +27,8 @@ _ROWS: list[tuple[str, Callable[[Point], object]]] = [
     ("the reading of path gains and delays", lambda p: p.get("paths_misread")),
     ("the limited-hardware solver for PSK", lambda p: _limited_psk(p)),
     ("the measures of an amplifier's signal", lambda p: "amplifier" in p),
+    ("the CDM groups of a double-symbol DM-RS", lambda p: _unsignalled_dmrs(p)),
+    ("the receiver and the DM-RS for a user's precoder", lambda p: _estimates_for_user_code(p)),
 ]
 REVISION = len(_ROWS)
 
@@ -66,6 +68,17 @@ def _unscaled(point: Point) -> bool:
 def _estimates(point: Point) -> bool:
     from_pilots = point.get("chain") == "nr" and point.get("receiver", "pilots") == "pilots"
     return (from_pilots or is_coded(point)) and point.get("precoder") != "sionna-rzf"
+
+
+def _unsignalled_dmrs(point: Point) -> bool:
+    users = (3, 4) if point.get("dmrs_type") == 2 else (1, 2)
+    return point.get("dmrs_length") == 2 and point["users"] in users
+
+
+def _estimates_for_user_code(point: Point) -> bool:
+    """An uncoded flat link only slices, whatever the precoder does."""
+    estimates = point.get("chain", "flat") != "flat" or is_coded(point) or point.get("rates", False)
+    return estimates and point.get("precoder", "zf") not in names.PRECODERS
 
 
 def _changed(point: Point, revision: int) -> list[str]:

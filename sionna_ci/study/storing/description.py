@@ -68,7 +68,7 @@ def budgets(description: Description) -> list[tuple[Point, Budget]]:
     study, version = description["study"], description["format_version"]
     points, trials = study["points"], study["trials"]
     if version > 2:
-        return [(p, Budget(**own)) for p, own in zip(points, description["budgets"], strict=True)]
+        return [(p, Budget(**its)) for p, its in zip(points, description["budgets"], strict=True)]
     precoders = defaultdict(list)
     for point in points:
         precoders[key(link_of(point))].append(point["precoder"])
@@ -79,8 +79,8 @@ def budgets(description: Description) -> list[tuple[Point, Budget]]:
         size = sizes.get(link) or min(trials, study["batch_size"] or max(1, 10_000 // vectors))
         work = trials * vectors * len(precoders[link]) / len(set(precoders[link]))
         large = point["chain"] == "flat" and work > (25_000 if is_coded(point) else 100_000)
-        own = trials_of(point, trials, study["reference_trials"])
-        found.append((point, Budget(number, own, study["errors"], size, version == 1 and large)))
+        most = trials_of(point, trials, study["reference_trials"])
+        found.append((point, Budget(number, most, study["errors"], size, version == 1 and large)))
     return found
 
 

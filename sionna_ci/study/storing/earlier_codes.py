@@ -22,10 +22,10 @@ def bits_changed(point: Point) -> bool:
 
 def _schemes(point: Point) -> set[tuple[int, float]]:
     """The bits per symbol and the code rates of the users who are served."""
-    own = point["mcs_index"] if "mcs_index" in point else point.get("modulation", "16qam")
-    own = own if isinstance(own, list) else [own] * point["users"]
-    weights = point.get("weights", [1] * len(own))
-    served = {each for each, weight in zip(own, weights, strict=True) if weight > 0}
+    given = point["mcs_index"] if "mcs_index" in point else point.get("modulation", "16qam")
+    given = given if isinstance(given, list) else [given] * point["users"]
+    weights = point.get("weights", [1] * len(given))
+    served = {each for each, weight in zip(given, weights, strict=True) if weight > 0}
     if "mcs_index" in point:
         return {mcs(index, point.get("mcs_table", 1)) for index in served}
     return {(names.parse_modulation(name)[1], point["coderate"]) for name in served}

@@ -5,6 +5,7 @@ import errno
 import json
 import os
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,21 @@ import filelock
 import pandas as pd
 
 from ..crossing import Search, curves
-from . import description, ledger, tables
+from . import description, tables
 from .description import Description
-from .ledger import Account, Record
+from .measurement import Measurement, Record, result_rows
 from .spreadsheet import read_results
 
 JOURNAL, _LOCK = "batches.jsonl", ".lock"
 RESULTS, USERS, POINTS, BEST = "results.csv", "users.csv", "points.csv", "best_of.csv"
+# The keywords of the best-of view, by which a later run makes it again.
+BEST_KEYWORDS = "best_of.json"
+# What is made from each table, and would be stale after it has changed.
+_DERIVED = {
+    RESULTS: ("plot.png", "plot.pdf", BEST, "best_of.png", "best_of.pdf"),
+    USERS: ("users.png", "users.pdf"),
+    POINTS: ("points.png", "points.pdf"),
+}
 _STORED = ("number", "trials", "errors", "batch_size")
 _PRODUCTS = (RESULTS, "plot.png", "plot.pdf")
 
@@ -63,7 +72,7 @@ def locked(path: Path) -> Iterator[None]:
 
 
 class Folder:
-    """A result folder, with an account of what its journal holds for each point.
+    """A result folder, with what its journal holds for each point.
 
     Args:
         path: the folder.
@@ -72,7 +81,7 @@ class Folder:
         metric: that of its plot.
 
     Attributes:
-        begun: the numbers of the points in the journal.
+        begun: for the number of each point in the journal, where its lines begin.
         files: the digest of each channel file. A run adds to it, and to the next two.
         outputs: those of the user's objects. Formats 1 and 2 have none.
         readings: how the files were read.
@@ -90,12 +99,13 @@ class Folder:
             self._open(new)
 
     def _open(self, described: Description) -> None:
-        self.description, self.begun, study = described, set[int](), described["study"]
+        self.description, study = described, described["study"]
+        self.begun: dict[int, list[int]] = defaultdict(list)
         self.files = dict(study["channel_files"])
         self.readings = dict.fromkeys(described.get("readings", ()))
         self.outputs = {name: {} for name in study.get("functions", ())} | study.get("outputs", {})
-        self.accounts = [Account(*pair) for pair in description.budgets(described)]
-        self.replay(self.accounts)
+        self.measurements = [Measurement(*pair) for pair in description.budgets(described)]
+        self._read_journal()
 
     def _check_fit(self, held: dict[str, Any]) -> None:
         if (kind := description.kind(held)) != (other := description.kind(self.asked)):
@@ -112,9 +122,9 @@ class Folder:
         cause = f"{self.path} holds a study with other settings ({what})"
         return ValueError(f"{cause}. {hint}Choose another folder.")
 
-    def replay(self, accounts: list[Account]) -> None:
-        """Count the journal. A last line without its end was cut off, and is written over."""
-        numbered, path = {own.budget.number: own for own in accounts}, self.path / JOURNAL
+    def _read_journal(self) -> None:
+        """Count all of it. A last line without its end was cut off, and is written over."""
+        numbered, path = {m.budget.number: m for m in self.measurements}, self.path / JOURNAL
         self._length = 0
         with contextlib.suppress(FileNotFoundError), path.open("rb") as journal:
             for number, line in enumerate(journal, 1):
@@ -122,7 +132,7 @@ class Folder:
                     break
                 try:
                     for record in json.loads(line) if line.strip() else []:
-                        self.begun.add(record["point"])
+                        self.begun[record["point"]].append(self._length)
                         if record["point"] in numbered:
                             numbered[record["point"]].add(record)
                 except (ValueError, KeyError, TypeError, AttributeError):
@@ -130,18 +140,30 @@ class Folder:
                     raise ValueError(f"Line {number} of {path} is damaged. {advice}") from None
                 self._length += len(line)
 
-    def describe(self, extended: list[Account] | None) -> None:
-        """Store what was asked, and any new accounts. Only those change formats 1 and 2."""
+    def replay(self, measurements: list[Measurement]) -> None:
+        """Give new measurements what the journal has under their numbers."""
+        numbered = {each.budget.number: each for each in measurements}
+        if not (starts := {start for number in numbered for start in self.begun.get(number, ())}):
+            return
+        with (self.path / JOURNAL).open("rb") as journal:
+            for start in sorted(starts):
+                journal.seek(start)
+                for record in json.loads(journal.readline()):
+                    if record["point"] in numbered:
+                        numbered[record["point"]].add(record)
+
+    def describe(self, extended: list[Measurement] | None) -> None:
+        """Store what was asked, and any new measurements. Only those change formats 1 and 2."""
         if extended or self.description["format_version"] >= 3:
-            self.accounts = extended or self.accounts
+            self.measurements = extended or self.measurements
             study = {**self.asked, "channel_files": self.files, "outputs": self.outputs}
             self.description = {
                 "format_version": description.FORMAT_VERSION,
                 "versions": self.description.get("versions"),
                 "metric": self._metric,
-                "study": {**study, "points": [account.point for account in self.accounts]},
+                "study": {**study, "points": [each.point for each in self.measurements]},
                 "readings": list(self.readings),
-                "budgets": [dict(zip(_STORED, own.budget, strict=False)) for own in self.accounts],
+                "budgets": [dict(zip(_STORED, m.budget, strict=False)) for m in self.measurements],
             }
             replace(self.path / description.NAME, json.dumps(self.description, indent=1) + "\n")
 
@@ -153,21 +175,47 @@ class Folder:
             journal.write(line)
             journal.flush()
             os.fsync(journal.fileno())
-        self.begun.update(record["point"] for record in records)
+        for record in records:
+            self.begun[record["point"]].append(self._length)
         self._length += len(line)
 
     def rows(self, name: str) -> list[tables.Row]:
         """Those of a table. The results of a search have one for each curve."""
-        rows = ledger.rows(self.accounts, per_user=name == USERS)
+        rows = result_rows([m.of_users if name == USERS else m for m in self.measurements])
         if name != RESULTS or not rows or not (rule := self.description["study"].get("search")):
             return rows
         found = curves(tables.frame(rows))
         return [{**settings, **Search(**rule).row(points)} for settings, points in found]
 
     def write_tables(self) -> None:
+        """Renew the tables, and remove what was made from their old content."""
+        if (self.path / BEST).exists() and not (self.path / BEST_KEYWORDS).exists():
+            replace(self.path / BEST_KEYWORDS, "{}")
         for name in (RESULTS, POINTS if "search" in self.description["study"] else USERS):
-            if rows := self.rows(name):
-                replace(self.path / name, tables.csv_text(rows))
+            if not (rows := self.rows(name)):
+                continue
+            path, text = self.path / name, tables.csv_text(rows)
+            if not path.exists() or path.read_bytes() != text.encode():
+                for derived in _DERIVED[name]:
+                    (self.path / derived).unlink(missing_ok=True)
+                replace(path, text)
+
+    def is_behind_table(self) -> bool:
+        """Whether ``results.csv`` holds trials that the journal has lost."""
+        if all(each.finished for each in self.measurements) or not (self.path / RESULTS).exists():
+            return False
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                written = read_results(self.path / RESULTS)["trials"].sum()
+        except ValueError:
+            return not self.begun
+        return bool(written > sum(row["trials"] for row in self.rows(POINTS)))
+
+    def lacking_users(self) -> int:
+        """How many points have fewer trials for each user than in all, while others have any."""
+        if not any(each.of_users.first for each in self.measurements):
+            return 0
+        return sum(each.of_users.trials < each.trials for each in self.measurements)
 
 
 def load(folder: str | os.PathLike, *, per_user: bool = False) -> pd.DataFrame:
@@ -192,13 +240,16 @@ def load(folder: str | os.PathLike, *, per_user: bool = False) -> pd.DataFrame:
             raise ValueError(f"{path} has no column user.")
         return results
     held = Folder(path)
-    if outdated := [what for account in held.accounts if (what := account.corrected)]:
+    if outdated := [each.corrected for each in held.measurements if each.corrected]:
         cause = f"{len(outdated)} point(s) in {path} were simulated before {outdated[0]}"
         warnings.warn(f"{cause} was corrected. Run their study into another folder.", stacklevel=2)
+    if name == USERS and (lacking := held.lacking_users()):
+        cause = f"{lacking} point(s) in {path} lack results for each user"
+        warnings.warn(f"{cause}. Run their study into the folder again.", stacklevel=2)
     if rows := held.rows(name):
         results = tables.frame(rows)
     elif (path / name).exists():
-        results, points = read_results(path / name), len(held.accounts)
+        results, points = read_results(path / name), len(held.measurements)
         if name == RESULTS and "outcome" not in results and len(results) != points:
             cause = f"{path / name} has {len(results)} rows for the study's {points} points"
             warnings.warn(f"{cause}, and there is no {JOURNAL} to restore it from.", stacklevel=2)

@@ -46,14 +46,14 @@ def read_results(path: Path) -> pd.DataFrame:
             raise ValueError(f"Line {line} of {path}: {error}") from None
     settings = list(dict.fromkeys(["precoder", "snr_db", *known]))
     settings = [name for name in settings if name not in MEASURED]
-    own = [name for name in columns if name and name not in known]
+    added = [name for name in columns if name and name not in known]
     if _twins(rows, settings):
         # Then the user's columns are what tells the curves apart.
-        settings, own = settings + own, []
+        settings, added = settings + added, []
     if twins := _twins(rows, settings):
         raise ValueError(f"Lines {twins[0]} and {twins[1]} of {path} are the same point.")
     results = tables.frame(list(rows.values()))
-    return results[[*settings, *(name for name in MEASURED if name in results), *own]]
+    return results[[*settings, *(name for name in MEASURED if name in results), *added]]
 
 
 def _column(cell: str) -> str:

@@ -15,18 +15,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from .runtime import Runtime
+
 _LIBRARIES = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 # The source that each import of a user's module was first seen with.
 _SOURCES: dict[str, tuple[Any, bytes]] = {}
 
 
-class UserObject:
+class UserCode:
     """One entry of one run of a study. No link that was built for another is used for it.
 
     Attributes:
         setting: "precoder", "channel" or "topology".
         given: the object, "/path/file.py:name" or "module:name". On a worker, an object is pickled.
-        precision: Sionna's, while it runs.
+        runtime: what it runs on.
         folder: where its imports are also looked for.
         name: in the result folder, its tables and its plots.
         outputs: on fixed inputs, for each case. None stands for outputs that do not repeat.
@@ -34,11 +36,11 @@ class UserObject:
         random: whether its outputs depend on the seed.
     """
 
-    def __init__(self, setting: str, given: Any, precision: str) -> None:
-        self.setting, self.given, self.precision = setting, given, precision
+    def __init__(self, setting: str, given: Any, runtime: Runtime) -> None:
+        self.setting, self.given, self.runtime = setting, given, runtime
         self.folder, self.by_name, self.random = os.getcwd(), isinstance(given, str), False
         self.outputs: dict[str, list | None] = {}
-        self.topologies: dict[str, UserObject | None] = {}
+        self.topologies: dict[str, UserCode | None] = {}
         self._token = uuid.uuid4().int
         inner = getattr(given, "function", given)
         inner = inner.func if isinstance(inner, functools.partial) else inner
@@ -53,57 +55,56 @@ class UserObject:
         return self._token
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, UserObject) and self._token == other._token
+        return isinstance(other, UserCode) and self._token == other._token
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "given": self.given if self.by_name else _pickled(self)}
 
 
 @contextlib.contextmanager
-def running(own: UserObject | None) -> Iterator[None]:
-    """Its imports find its folder, and what goes wrong is a ``ValueError`` with its name."""
-    import tensorflow as tf
-
-    added = [own.folder] if own and own.folder not in sys.path else []
+def running(runtime: Runtime, code: UserCode | None, compiled: bool = False) -> Iterator[None]:
+    """Borrow the framework. The code's imports find its folder, and its errors get its name."""
+    out_of_memory = runtime.support.xp.MEMORY_ERRORS
+    added = [code.folder] if code and code.folder not in sys.path else []
     sys.path.extend(added)
-    if own and own.random:  # A graph would keep the numbers from when it was traced.
-        tf.config.run_functions_eagerly(True)
     try:
-        yield
-    except (MemoryError, tf.errors.ResourceExhaustedError):
+        # Compiled code would keep the random numbers from when it was traced.
+        with runtime.borrowed(compiled and not (code and code.random)):
+            yield
+    except out_of_memory:
         raise MemoryError("A batch does not fit into memory. Give a smaller batch size.") from None
     except (Exception, SystemExit) as error:
-        if not own:
+        if not code:
             raise
         cause = error if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
-        raise ValueError(f"{own.setting.title()} {own.name}: {cause}") from error
+        raise ValueError(f"{code.setting.title()} {code.name}: {cause}") from error
     finally:
         sys.path[:] = [place for place in sys.path if place not in added]
 
 
 @functools.lru_cache(maxsize=256)
-def loaded(own: UserObject) -> Any:
-    """The object itself. Call this while ``own`` is running."""
-    if not own.by_name:
-        return pickle.loads(own.given) if isinstance(own.given, bytes) else own.given
-    source, _, attribute = own.given.rpartition(":")
+def loaded(code: UserCode) -> Any:
+    """The object itself. Call this while the code is running."""
+    if not code.by_name:
+        return pickle.loads(code.given) if isinstance(code.given, bytes) else code.given
+    source, _, attribute = code.given.rpartition(":")
     if source.endswith(".py") and not os.path.isfile(source):
         raise ValueError(f"there is no file {source}.")
     # Imports give the files as they are now, and the user's own imports stay as they were.
     before = _users_modules()
-    if [name for name, module in before.items() if _outdated(name, module, own.folder)]:
+    if [name for name, module in before.items() if _outdated(name, module, code.folder)]:
         for name in before:
             del sys.modules[name]
     importlib.invalidate_caches()
     try:
         if source.endswith(".py"):
-            found = runpy.run_path(source, run_name=f"_sionna_ci_{hash(own)}")
+            found = runpy.run_path(source, run_name=f"_sionna_ci_{hash(code)}")
         else:
             found = vars(importlib.import_module(source))
     finally:
         sys.modules.update(before)
         for name, module in _users_modules().items():
-            _outdated(name, module, own.folder)
+            _outdated(name, module, code.folder)
     first, *rest = attribute.split(".")
     if first not in found:
         raise ValueError(f"{source} defines no {attribute!r}.")
@@ -135,22 +136,14 @@ def _outdated(name: str, module: Any, folder: str) -> bool:
 
 
 @functools.lru_cache(maxsize=256)
-def _pickled(own: UserObject) -> bytes:
+def _pickled(code: UserCode) -> bytes:
     """By value and with all attributes, so that a worker needs none of the user's modules."""
     import cloudpickle
-    import keras
-
-    from ... import CustomPrecoder
 
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
-            # Keras would go through a saved model, which has only the constructor's arguments.
-            if isinstance(value, keras.Operation) and not isinstance(value, CustomPrecoder):
-                return object.__new__, (type(value),), vars(value), None, None, _set_attributes
-            if type(value).__name__.startswith("Tracked") and "keras" in type(value).__module__:
-                plain = next(kind for kind in type(value).__mro__ if "keras" not in kind.__module__)
-                return plain, (plain(value),)
-            return super().reducer_override(value)
+            way = code.runtime.support.reduced(value)
+            return super().reducer_override(value) if way is NotImplemented else way
 
     known, file = cloudpickle.list_registry_pickle_by_value(), io.BytesIO()
     with contextlib.ExitStack() as stack:
@@ -159,12 +152,8 @@ def _pickled(own: UserObject) -> bytes:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            Pickler(file).dump(own.given)
+            Pickler(file).dump(code.given)
         except Exception as error:
-            cause = f"The {own.setting} {own.name} cannot be sent to workers ({error})"
+            cause = f"The {code.setting} {code.name} cannot be sent to workers ({error})"
             raise ValueError(f"{cause}. Put it into a file, and name it as file.py:name.") from None
     return file.getvalue()
-
-
-def _set_attributes(value: Any, attributes: dict[str, Any]) -> None:
-    vars(value).update(attributes)

@@ -23,17 +23,20 @@ def _sum(total: Record, record: Record) -> Record:
     for name, sums in record["tallies"].items():
         tallies[name] = tallies.get(name, Tally()) + Tally(*sums)
     pairs = itertools.zip_longest(total.get("users", ()), record.get("users", ()))
-    users = [own and _sum(before or {}, own) for before, own in pairs]
+    users = [user and _sum(before or {}, user) for before, user in pairs]
     energy = total.get("energy", 0.0) + record.get("energy", 0.0)
     groups = record.get("groups", {})
-    if total.get("tallies"):  # One batch of an earlier format leaves a point without groups.
-        groups = {
-            name: np.add(sums, groups[name]) for name, sums in total["groups"].items() if groups
-        }
+    if groups and total.get("tallies"):  # One batch of an earlier format leaves a point without.
+        groups = {name: np.add(sums, groups[name]) for name, sums in total["groups"].items()}
     return {**record, "tallies": tallies, "users": users, "energy": energy, "groups": groups}
 
 
-class Account:
+def _trials(record: Record) -> int:
+    tallies = record["tallies"]
+    return int(tallies["rate" if "rate" in tallies else "ber"][0])
+
+
+class Measurement:
     """A point's sums over its batches 0, 1, 2 and so on, up to the one that ends it.
 
     A batch counts if it has the trials that the budget gives it. The short last one of a smaller
@@ -42,10 +45,12 @@ class Account:
     Attributes:
         first: the first record in the journal, or None.
         revision: that of the oldest one. ``corrected`` and ``improved`` say what has changed since.
+        of_users: the same for the batches that also have each user's sums, for which ``per_user``
+            is true. It lags behind if the point was simulated before any users differed.
     """
 
-    def __init__(self, point: Point, budget: Budget) -> None:
-        self.point, self.budget = point, budget
+    def __init__(self, point: Point, budget: Budget, per_user: bool = False) -> None:
+        self.point, self.budget, self.per_user = point, budget, per_user
         self.batches = -(-budget.trials // budget.batch_size)
         self.clear()
 
@@ -54,6 +59,7 @@ class Account:
         self.first: Record | None = None
         self.corrected: str | None = None
         self.improved: str | None = None
+        self.of_users = self if self.per_user else Measurement(self.point, self.budget, True)
         self._total: Record = {"tallies": {}}
         self._waiting: dict[int, Record] = {}
 
@@ -73,16 +79,19 @@ class Account:
         return not self.finished and self.counted <= batch < self.batches and not self._has(batch)
 
     def _has(self, batch: int) -> bool:
-        tallies = self._waiting.get(batch, {}).get("tallies", {})
-        return bool(tallies.get("ber", tallies.get("rate", [0]))[0] == self.trials_in(batch))
+        return batch in self._waiting and _trials(self._waiting[batch]) == self.trials_in(batch)
 
     def add(self, record: Record) -> None:
         if self.improved and record.get("revision", 0) > self.revision:
             self.clear()
+        if "users" in record and not self.per_user:
+            self.of_users.add(record)
+            record = {**record, "users": ()}
         self.first = self.first or record
         if record.get("revision", 0) < self.revision:
             self.revision = record.get("revision", 0)
-            self.corrected = corrections.corrected(self.point, self.revision)
+            known = {**self.point, "rates": "rate" in record["tallies"]}
+            self.corrected = corrections.corrected(known, self.revision)
             self.improved = corrections.improved(self.point, self.revision)
         if self.needs(record["batch"]):
             self._waiting[record["batch"]] = record
@@ -97,22 +106,22 @@ class Account:
             return _sum(self._total, self._waiting[self.counted])
         return self._total
 
-    def rows(self, per_user: bool = False) -> list[dict[str, Any]]:
+    def rows(self) -> list[dict[str, Any]]:
         """The measured columns of the point, if it has any, or of each of its users."""
         total = self.total
-        parts = [({"user": n}, own) for n, own in enumerate(total.get("users", ())) if own]
+        users = [({"user": n}, sums) for n, sums in enumerate(total.get("users", ())) if sums]
         return [
-            {**user, **columns(own["tallies"], own.get("throughput", 0.0), own["energy"])}
-            for user, own in (parts if per_user else [({}, total)])
-            if own["tallies"]
+            {**user, **columns(sums["tallies"], sums.get("throughput", 0.0), sums["energy"])}
+            for user, sums in (users if self.per_user else [({}, total)])
+            if sums["tallies"]
         ]
 
 
-def rows(accounts: list[Account], per_user: bool = False) -> list[dict[str, Any]]:
+def result_rows(measurements: list[Measurement]) -> list[dict[str, Any]]:
     """A row for each point that has been simulated at all, or for each of its users."""
-    settings = dict.fromkeys(["precoder", "snr_db", *(n for a in accounts for n in a.point)])
+    settings = dict.fromkeys(["precoder", "snr_db", *(n for m in measurements for n in m.point)])
     return [
-        {**settings, **account.point, **row, "finished": account.finished}
-        for account in accounts
-        for row in account.rows(per_user)
+        {**settings, **each.point, **row, "finished": each.finished}
+        for each in measurements
+        for row in each.rows()
     ]
