@@ -14,9 +14,13 @@ from sionna_ci.requirements import sionna_version
 
 ROOT = Path(__file__).parent
 ON_TORCH = (sionna_version() or "").startswith("2")
+STUDIES_ON_TORCH = ("test_frameworks.py", "test_precoder_settings.py")
 # Beside PyTorch, only the contract suite and the door's own tests are new.
 if ON_TORCH:
-    others = [path for path in ROOT.glob("tests/*") if path.name not in ("doors", "pytorch")]
+    others = [
+        path for path in ROOT.glob("tests/*") if path.name not in ("doors", "pytorch", "study")
+    ]
+    others += [path for path in ROOT.glob("tests/study/*") if path.name not in STUDIES_ON_TORCH]
     collect_ignore = [str(path) for path in (*others, *ROOT.glob("sionna_ci/*"))]
 else:
     collect_ignore = ["tests/pytorch", "sionna_ci/torch", "sionna_ci/arrays/on_torch.py"]

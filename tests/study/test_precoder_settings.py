@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from sionna_ci.cli import main
+from sionna_ci.numpy import CustomPrecoder
 from sionna_ci.study import Study, best_of, load, required_snr, run, search_snr, sweep
 from sionna_ci.study.running import runner
 
@@ -67,6 +68,23 @@ def test_a_keyword_of_a_built_in_precoder():
     assert results.bit_errors[0] == results.bit_errors[2] != results.bit_errors[1]
     with pytest.raises(ValueError, match="No precoder has the setting alpha: zf has power"):
         counted("other", sweep(precoder="zf", precoder_alpha=1, **LINK))
+
+
+def test_a_subclass_of_the_wrapper_keeps_its_methods():
+    class Inverted(CustomPrecoder):
+        def evaluate(self, s, h, no):
+            return -super().evaluate(s, h, no)
+
+    class Preset(CustomPrecoder):
+        def __init__(self):
+            super().__init__(forcing)
+
+    def forcing(s, h, no):
+        return np.linalg.solve(h, s[..., None])[..., 0]
+
+    points = sweep(precoder=["zf", Preset(), Inverted(forcing)], **LINK)
+    results = run(Study(points, 100, framework="numpy"), "out", progress=False)
+    assert results.ber[0] == results.ber[1] < 0.3 < results.ber[2]
 
 
 def test_on_the_command_line_and_in_a_table_by_itself(capsys):

@@ -97,7 +97,16 @@ def wrapped(code: UserCode, precision: str | None, settings: dict[str, Any]) -> 
     if arguments:
         function = functools.partial(function, **arguments)
     kind = code.runtime.block("CustomPrecoder")
+    if isinstance(given, kind) and _has_overrides(type(given), kind):
+        kind = type(given)
     return kind(function, precision=precision or code.runtime.precision, **options)
+
+
+def _has_overrides(subclass: type, base: type) -> bool:
+    """Whether it differs by more than its constructor, which need not be like the base's."""
+    below = subclass.__mro__[: subclass.__mro__.index(base)]
+    changed = (name for each in below for name in vars(each) if hasattr(CustomPrecoder, name))
+    return any(not name.startswith("__") for name in changed)
 
 
 def weights(code: UserCode, settings: dict[str, Any]) -> list:

@@ -78,6 +78,12 @@ class BatchInputs(NamedTuple):
         return link
 
 
+def program_key(point: Point) -> str:
+    """Equal for the points that one compiled link can send. A flat one fixes its regularization."""
+    on_grid = names.CHAINS[point["chain"]].subcarriers
+    return link_key(point) + ("" if on_grid else str(point.get("regularization")))
+
+
 def file_digest(path: str, variable: str | None) -> str:
     """The SHA-256 of a channel file."""
     check_readable(Path(path))

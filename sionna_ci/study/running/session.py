@@ -18,7 +18,7 @@ from ..storing.extending import Extension
 from ..storing.folder import JOURNAL, RESULTS, Folder
 from ..storing.measurement import Measurement
 from . import naming
-from .sampler import LINKS_KEPT, BatchInputs
+from .sampler import LINKS_KEPT, BatchInputs, program_key
 from .simulate import Job
 
 _SECONDS_BETWEEN_TABLES = 10
@@ -175,7 +175,7 @@ def _sharing_draws(measurements: list[Measurement]) -> Iterator[list[Measurement
     groups: dict[tuple, dict[str, list[Measurement]]] = defaultdict(lambda: defaultdict(list))
     for each in measurements:
         drawn = key(at_stages(each.point, "draw")), each.budget.batch_size
-        groups[drawn][link_key(each.point)].append(each)
+        groups[drawn][program_key(each.point)].append(each)
     for group in groups.values():
         links = list(group.values())
         for first in range(0, len(links), LINKS_KEPT):
