@@ -1,7 +1,7 @@
 """For editors and type checkers alone, which cannot see the classes that each framework makes."""
 
 from .amplifier.amplifier import Amplifier
-from .amplifier.result import Amplified
+from .amplifier.waveform import Amplified
 from .links.flat import FlatLink
 from .links.nr import NRLink
 from .links.pdsch import PDSCHLink

@@ -71,7 +71,7 @@ ON_ARRAYS = (
     *{row.layer: row for name, row in PRECODERS.items() if name != "sionna-rzf"}.values(),
     *(Row("", chain.layer) for chain in CHAINS.values() if not chain.subcarriers),
     Row("", "amplifier.amplifier:Amplifier"),
-    Row("", "amplifier.result:Amplified"),
+    Row("", "amplifier.waveform:Amplified"),
     Row("", "links.result:LinkResult"),
     Row("", "nr.ldpc_decoder:LDPC5GDecoder"),
     Row("", "precoding.ci:NullSpaceCIPrecoder"),

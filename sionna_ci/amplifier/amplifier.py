@@ -7,8 +7,7 @@ from typing import Any
 from .. import checks, names
 from ..arrays import Array, broadcast, namespace
 from . import cfr
-from .band import Band
-from .result import Amplified, bussgang_gain, measured
+from .waveform import Amplified, Band, bussgang_gain, measured
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..arrays import Array, keep, namespace, quotient, scaled, squared
-from .band import Band
+from .waveform import Band
 
 _ROUNDS = 4
 # ADMM's steps and penalty. The first pair ends within 1% of the least error power. The second

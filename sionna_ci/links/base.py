@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks, names
-from ..amplifier.result import Amplified
+from ..amplifier.waveform import Amplified
 from ..arrays import Array, keep, namespace
 from ..channels.dataset import ChannelDataset
 from ..channels.fading import ChannelGenerator, CSIModel

@@ -13,8 +13,7 @@ from sionna.phy.mimo import StreamManagement
 
 from .. import checks, names
 from ..amplifier.amplifier import Amplifier
-from ..amplifier.band import Band
-from ..amplifier.result import Amplified
+from ..amplifier.waveform import Amplified, Band
 from ..arrays import Array, namespace, scaled, squared
 from ..channels import selection
 from ..channels.fading import CSI_DELAY, CSI_ERROR_DB, CSIModel

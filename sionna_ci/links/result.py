@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ..amplifier.result import Amplified
+from ..amplifier.waveform import Amplified
 from ..arrays import Array, namespace
 from ..status import Status
 
