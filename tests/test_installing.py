@@ -11,6 +11,7 @@ from types import SimpleNamespace
 
 import pytest
 
+import sionna_ci.numpy
 from sionna_ci import requirements
 
 ROOT = Path(__file__).parents[1]
@@ -127,3 +128,9 @@ def test_advice_never_takes_the_project_from_an_index(tmp_path, origin, address)
 def test_an_environment_that_has_a_part_is_told_nothing():
     for part in ("numpy", "study", "reference", "hdf5", "dask"):
         assert requirements.require(part) is None
+
+
+def test_numpy_says_where_the_names_are_that_it_lacks():
+    with pytest.raises(ImportError, match=r"PDSCHLink needs Sionna.*sionna_ci\.torch"):
+        from sionna_ci.numpy import PDSCHLink  # noqa: F401
+    assert not hasattr(sionna_ci.numpy, "PDSCHLink")

@@ -160,6 +160,6 @@ check_precoder sionna_ci.numpy 1
 if python3.13t -c '' 2> /dev/null; then
     echo "== sionna-ci-core, from git, on free-threaded Python"
     python3.13t -m venv --clear venv
-    logged venv/bin/python -m pip install --no-compile "$core"
+    logged venv/bin/python -m pip install --no-compile --prefer-binary "$core"
     check_precoder sionna_ci.numpy 0
 fi
