@@ -34,29 +34,26 @@ class ChannelDataset(ChannelGenerator):
         self.moves = values.shape[3 if delays is None else 4] > 1
         values = values.reshape(-1, *values.shape[2:]).astype(complex)
         if delays is None:
-            self._gain = float(np.mean(np.abs(values) ** 2))
+            self.usual_gain = float(np.mean(np.abs(values) ** 2))
         else:
             delays = delays.reshape(-1, *delays.shape[2:])
             if spacing:
                 check_prefix(np.mean(np.abs(values) ** 2, -1), delays, spacing)
             self._frequencies = subcarrier_frequencies(shape[3], spacing or 0.0, services.real)
-            self._gain = _mean_gain(values, delays, self._frequencies)
+            self.usual_gain = _mean_gain(values, delays, self._frequencies)
             self._delays = services.variable(delays, services.real)
             self.array_size = max(
                 shape[0] * max(values[0].size, delays[0].size * shape[3]),
                 shape[0] * shape[1] * values.shape[-1] * shape[3],
             )
-        if normalize and self._gain:
-            values, self._gain = values / np.sqrt(self._gain), 1.0
-        if not 1e-30 < self._gain < 1e30:
+        if normalize and self.usual_gain:
+            values, self.usual_gain = values / np.sqrt(self.usual_gain), 1.0
+        if not 1e-30 < self.usual_gain < 1e30:
             raise ValueError(
-                f"The channel's mean power gain is {self._gain:.3g}, but must lie between 1e-30 "
-                "and 1e30. Scale it, or set normalize_channel=True."
+                f"The channel's mean power gain is {self.usual_gain:.3g}, but must lie between "
+                "1e-30 and 1e30. Scale it, or set normalize_channel=True."
             )
         self._stored = services.variable(values, services.complex)
-
-    def mean_gain(self, h: Array) -> Any:
-        return self._gain
 
     def __call__(self, batch_size: Any) -> tuple[Array, Array]:
         xp, draw = self.services.xp, self.services.integers([batch_size], self._draws)

@@ -18,14 +18,15 @@ class ChannelGenerator:
 
     Attributes:
         array_size: the values in the largest array of one draw, where that exceeds the channel.
+        usual_gain: the mean power gain, as far as it is known before a draw.
     """
 
-    array_size = 0
+    array_size, usual_gain = 0, 1.0
     services: Services
 
     def mean_gain(self, h: Array) -> Any:
         """The power gain that normalising would turn into 1, as a number or [B]."""
-        return 1.0
+        return self.usual_gain
 
     def __call__(self, batch_size: Any) -> tuple[Array, Array]:
         """The channel, and the same one at the time when the transmitter measured it."""

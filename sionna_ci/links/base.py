@@ -292,6 +292,8 @@ class Link(Frozen, PlainBlock):
 
     def _equalized(self, draw: Draw, snr_db: Any, with_variance: bool) -> tuple[Equalized, Array]:
         """What the users get, and whether the flag for invalid input is set."""
+        if self._precoder.measures_itself and not self._services.xp.is_eager():
+            self._services.run_eagerly(lambda: self.precode(*self._test_draw(draw)))
         out = self._transmit(draw, self._noise_variance(snr_db), with_variance)
         message = (
             f"{self._precoder.label} got invalid input (a channel or noise variance that is not "
@@ -300,6 +302,20 @@ class Link(Frozen, PlainBlock):
         )
         invalid = self._services.xp.any(out.status == int(Status.INVALID_INPUT))
         return out, self._invalid_input.watch(invalid, message)
+
+    def _test_draw(self, like: Draw) -> tuple[Draw, float]:
+        """Fixed symbols and Rayleigh channels in the shapes of a traced draw, and an SNR for them.
+
+        A trace has no values, so a user's precoder shows on these what it does.
+        """
+        random, count = np.random.default_rng(0), like.symbols.shape[-1]
+        size = max(2, _TEST_VECTORS // count)
+        symbols = np.stack(
+            [random.choice(each, [size, count]) for each in self._modulations.points], 1
+        )
+        gain = self._channel.usual_gain
+        h = random.normal(0, (gain / 2) ** 0.5, [size, *like.h_hat.shape[1:], 2]) @ [1, 1j]
+        return Draw(np.zeros(0), symbols, h, h, np.zeros(0)), _TEST_SNR_DB - 10 * math.log10(gain)
 
     def _use(self, precoder: Any) -> None:
         """Set up all that depends on the precoder, or raise if the link cannot use it."""

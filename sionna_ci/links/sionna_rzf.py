@@ -21,6 +21,7 @@ class SionnaRZF(PlainBlock):
     """Sionna's ``RZFPrecoder`` at a total power of 1, with what a link asks of a precoder."""
 
     label, power, reception, modulation = "Sionna's RZF", 1.0, "plain", None
+    measures_itself = False
 
     def __init__(self, normalization: str, precision: str, **kwargs: Any) -> None:
         super().__init__(precision, **kwargs)

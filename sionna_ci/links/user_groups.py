@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, namespace
+from ..arrays import Array, Groups, namespace
 from ..precoding.constellations import Points
 from ..services import Services
 from .coding import Codec
@@ -51,26 +51,21 @@ class UserGroups:
         span: int | None,
     ) -> None:
         self._services, self._symbols, self._span = services, symbols, span
-        members: dict[tuple, list[int]] = {}
-        for user in served:
-            members.setdefault((points[user].tobytes(), codes[user]), []).append(user)
-        self.coded, self._groups = codes[0] is not None, list[UserGroup]()
-        for (_, key), users in members.items():
+        keys = [(each.tobytes(), code) for each, code in zip(points, codes, strict=True)]
+        self._users = Groups([key if user in served else None for user, key in enumerate(keys)])
+        self._count, self.coded, self._groups = len(points), codes[0] is not None, list[UserGroup]()
+        for users in self._users.members:
             group = UserGroup(users, points[users[0]], _mapper(points[users[0]], services), None)
             if self.coded:  # Only such a link waits for XLA anyway.
                 mapper = services.stage(group.mapper, group.points.tolist())
-                group = group._replace(mapper=mapper, codec=make_codec(users, group.bits, key))
+                codec = make_codec(users, group.bits, codes[users[0]])
+                group = group._replace(mapper=mapper, codec=codec)
             self._groups.append(group)
-        # Users that are not served read a row that is appended.
-        order = [user for group in self._groups for user in group.users]
-        self._place = np.full(len(points), len(order))
-        self._place[order] = np.arange(len(order))
-        self._alike = len(self._groups[0].users) == len(points)
         self._detectors = functools.cache(self._make_detectors)
 
     def lengths(self, for_rates: bool) -> np.ndarray:
         """[K], the bits of each user in a batch item."""
-        lengths = np.zeros(len(self._place), int)
+        lengths = np.zeros(self._count, int)
         for group in self._groups:
             lengths[group.users] = self._length(group, for_rates)
         return lengths
@@ -82,39 +77,35 @@ class UserGroups:
     def draw(self, batch_size: Any, for_rates: bool) -> tuple[Array, Array]:
         """Random bits [B, K, longest], padded where none are sent, and their symbols [B, K, n]."""
         services, longest = self._services, self.longest(for_rates)
-        bits = services.integers([batch_size, len(self._place), longest], 2)
+        bits = services.integers([batch_size, self._count, longest], 2)
         bits, symbols = services.xp.astype(bits, services.real), []
-        for group in self._groups:
-            sent = self._of(group, bits, self._length(group, for_rates))
+        for group, sent in zip(self._groups, self._bits(bits, for_rates), strict=True):
             encoded = self.coded and not for_rates
             symbols.append(group.mapper(group.codec.encode(sent) if encoded else sent))
-        if not self._alike:
+        if not self._users.alike:
             used = np.arange(longest) < self.lengths(for_rates)[:, None]
             bits = services.xp.where(used, bits, PADDING)
-        return bits, self._joined(symbols, 0)
+        return bits, self._users.join(symbols)
 
     def decode(self, reception: str, y: Array, no: Array) -> Array:
         """The padded bits [B, K, longest] from samples [B, K, n] and their noise variance."""
-        bits = []
-        for group, detector in zip(self._groups, self._detectors(reception), strict=True):
-            samples = self._of(group, y)
-            if self.coded:
-                bits.append(group.codec.decode(detector.llrs(samples, self._of(group, no))))
-            else:
-                bits.append(detector.sliced(samples))
-        return self._joined(bits, PADDING)
+        detectors, samples = self._detectors(reception), self._users.split(y)
+        if self.coded:
+            parts = zip(self._groups, detectors, samples, self._variances(no), strict=True)
+            bits = [group.codec.decode(detector.llrs(*part)) for group, detector, *part in parts]
+        else:
+            bits = [each.sliced(part) for each, part in zip(detectors, samples, strict=True)]
+        return self._users.join([self._padded(part) for part in bits], PADDING)
 
     def mutual_information(self, reception: str, y: Array, no: Array, bits: Array) -> Array:
         """[B, K], that of the samples' LLRs with the bits of a draw for rates."""
-        parts = []
-        for group, detector in zip(self._groups, self._detectors(reception), strict=True):
-            sent = self._of(group, bits, self._length(group, True))
-            parts.append(detector.information(self._of(group, y), self._of(group, no), sent))
-        return self._joined([part[..., None] for part in parts], 0)[..., 0]
+        inputs = self._users.split(y), self._variances(no), self._bits(bits, for_rates=True)
+        parts = zip(self._detectors(reception), *inputs, strict=True)
+        return self._users.join([detector.information(*part) for detector, *part in parts])
 
     def repeated(self, bits: Array) -> Array:
         """[B, served, longest]: padded bits, with each block repeated up to the longest."""
-        if self._alike:
+        if self._users.alike:
             return bits
         xp, lengths, longest = self._services.xp, self.lengths(False), self.longest(False)
         users = np.flatnonzero(lengths)[:, None]
@@ -133,26 +124,21 @@ class UserGroups:
             return int(group.codec.size)
         return self._symbols[for_rates] * group.bits
 
-    def _of(self, group: UserGroup, values: Array, length: int | None = None) -> Array:
-        """A group's part of values [B, K or 1, n]."""
-        if self._alike or values.shape[1] == 1:
-            return values
-        return self._services.xp.take(values[..., :length], group.users, 1)
+    def _bits(self, bits: Array, for_rates: bool) -> list[Array]:
+        """Each group's, without their padding."""
+        parts = zip(self._groups, self._users.split(bits), strict=True)
+        return [part[..., : self._length(group, for_rates)] for group, part in parts]
 
-    def _joined(self, parts: list[Array], fill: int) -> Array:
-        """The groups' values [B, users, n] in the order of the users, filled up to one length."""
-        if self._alike:
-            return parts[0]
-        xp, longest = self._services.xp, max(part.shape[-1] for part in parts)
+    def _variances(self, no: Array) -> list[Array]:
+        """Each group's part of [B, K or 1, n]."""
+        return [no] * len(self._groups) if no.shape[1] == 1 else self._users.split(no)
 
-        def filled(part: Array) -> Array:
-            padding = fill + xp.zeros([*xp.shape(part)[:2], longest - part.shape[-1]], part)
-            return self._services.with_shape(
-                xp.concat([part, padding], 2), (None, part.shape[1], longest)
-            )
-
-        rows = [*map(filled, parts), filled(parts[0][:, :1, :0])]
-        return xp.take(xp.concat(rows, 1), self._place, 1)
+    def _padded(self, bits: Array) -> Array:
+        xp, missing = self._services.xp, self.longest(False) - bits.shape[-1]
+        if not missing:
+            return bits
+        padding = xp.zeros_like(bits[..., :1]) + xp.constant([PADDING] * missing, bits)
+        return xp.concat([bits, padding], -1)
 
 
 def _mapper(points: Points, services: Services) -> Callable[[Array], Array]:

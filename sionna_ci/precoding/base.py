@@ -27,12 +27,15 @@ class Precoder(PrecodingBlock):
         reception: the receiver that it needs: for "plain" points, for points that are "pushed"
             outwards, or for points that must be "folded" back.
         needs_noise: whether a call without ``no`` is an error.
+        biased: whether it lets points miss their places, as a regulariser does.
+        measures_itself: whether each eager call may change ``reception`` and ``biased``.
         on_samples: whether it limits samples in time, so that a slot must be precoded as a whole.
     """
 
     modulation: Modulation | None = None
     reception: Reception = "plain"
     needs_noise = False
+    measures_itself = False
     on_samples = False
 
     def __init__(
@@ -47,6 +50,10 @@ class Precoder(PrecodingBlock):
         self.backend = checked(backend)
         self.power = checks.positive("power", power)
         self.normalization = checks.one_of("normalization", normalization, ("symbol", "block"))
+
+    @property
+    def biased(self) -> bool:
+        return self.needs_noise
 
     @property
     def label(self) -> str:

@@ -1,5 +1,6 @@
 """A user's function as a precoder."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 from .. import checks
 from ..arrays import Array, keep, namespace, real_type, scaled, squared, with_rank
 from ..status import Status
-from .base import Precoder
+from . import measuring
+from .base import Precoder, Reception
 from .inputs import Problem, bad_value
 from .result import Precoded
 
@@ -21,7 +23,10 @@ class CustomPrecoder(Precoder):
     a channel, and ``no`` for a power of 1: a scalar, or with the leading axes. With weights it gets
     ``h / weights``, zeros for users who are not served, and the mean of ``no / weights**2``.
 
-    Code in the door's own framework keeps gradients and can be compiled. That includes Keras
+    Each eager call measures whether the function pushes outer points, shifts them as THP does, or
+    is regularised. Receivers and the DM-RS follow that. It warns if the gain is far from 1.
+
+    Code in the layer's own framework keeps gradients and can be compiled. That includes Keras
     models, of which a functional one has the inputs ``[s, h]`` or ``[s, h, no]`` with one batch
     axis, and PyTorch modules, whose parameters become the block's. Any other code, such as NumPy
     or CVXPY, gets NumPy arrays. It runs in all links and studies, but has no gradient and cannot be
@@ -33,7 +38,10 @@ class CustomPrecoder(Precoder):
         power: as in ``CIPrecoder``, like the next two.
         normalization: "symbol" or "block".
         precision: of the function's inputs too.
-        pushes: tells receivers that outer points may arrive further out.
+        pushes: whether outer points may arrive further out. None, the default, measures it. A
+            traced model of your own keeps the last eager call's finding, or else takes True.
+        gain: "stated" takes the function at its word. "measured" takes an x of any scale, such as
+            unit power, and finds each vector's gain from ``h @ x``, leaving pushed points out.
 
     >>> import numpy as np
     >>> from sionna_ci.numpy import CustomPrecoder
@@ -44,6 +52,8 @@ class CustomPrecoder(Precoder):
     0.2
     """
 
+    measures_itself = True
+
     def __init__(
         self,
         function: Callable[..., Any],
@@ -51,7 +61,8 @@ class CustomPrecoder(Precoder):
         normalization: str = "symbol",
         precision: str | None = None,
         *,
-        pushes: bool = False,
+        pushes: bool | None = None,
+        gain: str = "stated",
         **kwargs: Any,
     ) -> None:
         if isinstance(function, Precoder):
@@ -60,11 +71,25 @@ class CustomPrecoder(Precoder):
             raise TypeError(f"function must be a function (s, h, no) or a model, not {function!r}.")
         super().__init__(power, normalization, precision, **kwargs)
         self.function = function
-        self.reception = "pushed" if checks.flag("pushes", pushes) else "plain"
+        self.pushes = None if pushes is None else checks.flag("pushes", pushes)
+        self.gain = checks.one_of("gain", gain, ("stated", "measured"))
+        # Until it is measured, it is taken for CI-MMSE, whose receivers suit plain points too.
+        self._measured: Reception = "pushed"
+        self._biased, self._warned = self.pushes is None, frozenset[str]()
         self.prepare()
 
+    @property
+    def reception(self) -> Reception:  # type: ignore[override]
+        if self.pushes is None:
+            return self._measured
+        return "pushed" if self.pushes else "plain"
+
+    @property
+    def biased(self) -> bool:
+        return self._biased
+
     def prepare(self) -> None:
-        """For a door that has to find out what the function is."""
+        """For a framework that has to find out what the function is."""
 
     @property
     def label(self) -> str:
@@ -73,7 +98,7 @@ class CustomPrecoder(Precoder):
         return f"The precoder {name}"
 
     def evaluate(self, s: Array, h: Array, no: Array) -> Array:
-        """The function's x. A door also runs code that is not its framework's."""
+        """The function's x. A framework also runs code that is not its own."""
         return self.checked_signal(self.called(self.function, s, h, no), s, h)
 
     def called(self, function: Callable[..., Any], *arrays: Array) -> Any:
@@ -121,15 +146,44 @@ class CustomPrecoder(Precoder):
             raise ValueError(f"{self.label} returned NaN or infinity in x{place}.")
         valid = valid & finite
         x = keep(valid[..., None], x)
+        if self.gain == "measured":
+            y = (xp.astype(h, "complex128") @ x[..., None])[..., 0]
+            x = scaled(x, measuring.unit_gain_factor(xp.astype(s, "complex128"), y)[..., None])
+        if xp.is_eager():
+            self._measure(*map(xp.to_numpy, (s, h, no, x)))
         energy = xp.sum(squared(x), -1)
         gain = keep(energy > 0, 1 / xp.sqrt(xp.where(energy > 0, energy, 1)))
         status = xp.where(valid, int(Status.OK), int(Status.INVALID_INPUT))
         x = xp.astype(scaled(x, gain[..., None]), dtype)
         return Precoded(x, gain, status, xp.zeros_like(status))
 
+    def _measure(self, *call: np.ndarray) -> None:
+        if (found := measuring.behaviour(*call)) is None:
+            return
+        self._measured, self._biased = found.reception, found.biased
+        if found.wrong_gain and self.gain == "stated":
+            low, high = found.wrong_gain
+            self._warn_once(
+                "gain",
+                f"{self.label} should deliver the symbols at a gain of 1, but they arrive at "
+                f"{low:.2g} to {high:.2g}, so its error rates are too high. If its x has unit "
+                "power, pass gain='measured' to CustomPrecoder, or --set gain=measured.",
+            )
+        elif self.pushes is False and found.reception == "pushed":
+            self._warn_once(
+                "pushes",
+                f"{self.label} pushes outer points, but pushes=False hides that from the receivers "
+                "and the DM-RS. Leave that argument out.",
+            )
+
+    def _warn_once(self, subject: str, message: str) -> None:
+        if subject not in self._warned:
+            self._warned |= {subject}
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+
     def get_config(self) -> dict[str, Any]:
-        own = {"function": self.function, "pushes": self.reception == "pushed"}
-        return {**super().get_config(), **own}
+        arguments = {"function": self.function, "pushes": self.pushes, "gain": self.gain}
+        return {**super().get_config(), **arguments}
 
 
 def _finite(values: Array, axes: Any) -> Array:

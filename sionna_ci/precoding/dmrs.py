@@ -84,8 +84,8 @@ class DMRSPrecoding:
         beams = scaled(found.x, amplitude(found.gain)[..., None])
         known = xp.astype(each_user.unweighted()[1][:, :, :, 0], xp.dtype(dmrs))
         own = xp.sum(keep(valid, known) * beams, -1)
-        if precoder.needs_noise:
-            # It is regularised. Its bias varies as RZF's does, so only the mean is matched.
+        if precoder.biased:
+            # Its bias varies as RZF's does, so only the mean is matched.
             in_bundle = keep(self._is_pilot[..., None], xp.take(own, self._pilots, 2))
             count = xp.sum(xp.constant(self._is_pilot, own), 1)[:, None]
             own = xp.take(xp.sum(in_bundle, 3) / count, self._bundle, 2)

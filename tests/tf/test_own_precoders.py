@@ -11,7 +11,7 @@ import tensorflow as tf
 from problems import forcing, problem
 from sionna.phy import config
 
-from sionna_ci import CustomPrecoder, FlatLink, LinearPrecoder, NRLink, Status
+from sionna_ci import CustomPrecoder, FlatLink, LinearPrecoder, NRLink, Status, THPrecoder
 
 DOUBLE = {"precision": "double"}
 
@@ -188,3 +188,15 @@ def test_copies_keep_the_function():
     layer = CustomPrecoder(forcing, 3.0, pushes=True)
     for other in (copy.deepcopy(layer), pickle.loads(pickle.dumps(layer))):
         assert (other.function, other.power, other.reception) == (forcing, 3.0, "pushed")
+
+
+@pytest.mark.compiled
+def test_a_traced_link_measures_the_function_too():
+    inner = THPrecoder("qam", 4)
+
+    def shifting(s, h, no):
+        out = inner(s, h, no)
+        return out.x / tf.cast(out.gain[..., None], s.dtype)
+
+    link = FlatLink(CustomPrecoder(shifting), 4, 4)
+    assert tf.function(link.simulate, jit_compile=True)(200, 40.0).ber < 0.01
