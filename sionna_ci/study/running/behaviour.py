@@ -104,7 +104,7 @@ def _precoded(code: UserCode, case: str) -> Iterator[Any]:
         h = left * np.geomspace(1, 0.1, values.shape[-1]) @ right * (2 * antennas) ** 0.5
         sent = layer(s.astype(dtype), h.astype(dtype), 10 ** (-snr_db / 10))
         yield from map(code.runtime.support.to_numpy, sent[:2])
-    yield layer.reception == "pushed"
+    yield layer.pushes is True
 
 
 def _drawn(code: UserCode, case: str) -> list:
