@@ -66,6 +66,18 @@ h = np.random.normal(size=(1000, 8, 8, 2)) @ [1, 1j]' example.py > edited.py
     SIONNA_CI_BACKEND=native logged venv/bin/python example.py
 }
 
+# The notebook for Sionna 2 as one script, at its small size.
+check_training() {
+    logged "$with_torch" - "$repository/notebooks/6_sionna2_downlink.ipynb" << END
+import json, sys
+cells = [cell for cell in json.load(open(sys.argv[1]))["cells"] if cell["cell_type"] == "code"]
+lines = [cell["metadata"].get("small") or "".join(cell["source"]) for cell in cells]
+print(*lines, sep="\n", file=open("training.py", "w"))
+END
+    MPLBACKEND=Agg logged venv/bin/python training.py
+    grep -q Unfolded log.txt
+}
+
 # A command that must fail, and leave its advice in log.txt.
 refused() { if "$@" > log.txt 2>&1; then echo "No error from: $*"; exit 1; fi; }
 follow_advice() {
@@ -134,6 +146,7 @@ check_study 0
 
 begin "sionna-ci-core[torch], from git" "$with_torch" install "sionna-ci-core[torch] @ $core"
 check_readme sionna_ci.torch
+check_training
 check_study 0
 refused venv/bin/python -c "from sionna_ci import PDSCHLink"
 grep "this is Sionna 2.*from sionna_ci.torch instead" log.txt
