@@ -60,7 +60,7 @@ test-torch: $(TORCH_READY) $(LIBRARY)
 
 test-oldest: .venv-oldest/ready
 	SIONNA_CI_BACKEND=native .venv-oldest/bin/python -m pytest -o cache_dir=.venv-oldest/pytest_cache \
-		tests/tf/test_xla_registration.py tests/doors/test_ldpc_decoder.py tests/test_promises.py \
+		tests/tf/test_xla_registration.py tests/frameworks/test_ldpc_decoder.py tests/test_promises.py \
 		-k "xla_registration or compiled_code or stored or getting-started"
 
 lint: $(READY)
@@ -110,7 +110,7 @@ build/baseline: | $(READY)
 
 bench: $(READY) $(TORCH_READY) $(if $(FLAGS),,build/baseline)
 	$(BIN)/python benchmarks/speed.py $(FLAGS)
-	PYTHONPATH="$(CURDIR)" $(BIN)/python benchmarks/doors.py $(FLAGS)
+	PYTHONPATH="$(CURDIR)" $(BIN)/python benchmarks/frameworks.py $(FLAGS)
 	$(BIN)/python benchmarks/hardware.py $(FLAGS)
 	$(BIN)/python benchmarks/peak_slot.py $(FLAGS)
 	$(if $(FLAGS),,$(BIN)/python benchmarks/decoder.py)

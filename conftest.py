@@ -15,10 +15,10 @@ from sionna_ci.requirements import sionna_version
 ROOT = Path(__file__).parent
 ON_TORCH = (sionna_version() or "").startswith("2")
 STUDIES_ON_TORCH = ("test_frameworks.py", "test_precoder_settings.py")
-# Beside PyTorch, only the contract suite and the door's own tests are new.
+# Beside PyTorch, only the contract suite and the framework's own tests are new.
 if ON_TORCH:
     others = [
-        path for path in ROOT.glob("tests/*") if path.name not in ("doors", "pytorch", "study")
+        path for path in ROOT.glob("tests/*") if path.name not in ("frameworks", "pytorch", "study")
     ]
     others += [path for path in ROOT.glob("tests/study/*") if path.name not in STUDIES_ON_TORCH]
     collect_ignore = [str(path) for path in (*others, *ROOT.glob("sionna_ci/*"))]

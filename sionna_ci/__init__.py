@@ -7,8 +7,7 @@ The names here are for TensorFlow, and ``sionna_ci.torch`` has the same ones for
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import forking, names
-from ._loading import register_with_keras
+from . import names, tensorflow_hooks
 from .status import Status  # noqa: F401
 
 if TYPE_CHECKING:
@@ -32,5 +31,5 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__", "reference", "study"]
 
 
-register_with_keras()
-forking.watch()
+tensorflow_hooks.register_with_keras()
+tensorflow_hooks.watch_forks()

@@ -76,7 +76,7 @@ ON_ARRAYS = (
     Row("", "nr.ldpc_decoder:LDPC5GDecoder"),
     Row("", "precoding.ci:NullSpaceCIPrecoder"),
     Row("", "precoding.custom:CustomPrecoder"),
-    Row("", "precoding.matrix:precoding_matrix"),
+    Row("", "precoding.linear:precoding_matrix"),
     Row("", "precoding.power:PowerMinimized"),
     Row("", "precoding.power:PowerMinimizingPrecoder"),
     Row("", "precoding.result:Precoded"),

@@ -67,11 +67,14 @@ def ci_opt(
     # A normal of 0 stands for no constraint.
     normals = np.zeros((*shape[:-1], 2, shape[-1]), complex)
     outer = np.zeros(normals.shape, bool)
-    for user, own in enumerate(np.asarray(own, complex) for own in each):
-        symbols = np.where(served[..., user], s[..., user], own[0])[..., None]
-        if symbols.size and np.abs(symbols - own).min(-1).max() > 1e-5 * np.abs(own).max():
+    for user, user_points in enumerate(np.asarray(given, complex) for given in each):
+        symbols = np.where(served[..., user], s[..., user], user_points[0])[..., None]
+        if (
+            symbols.size
+            and np.abs(symbols - user_points).min(-1).max() > 1e-5 * np.abs(user_points).max()
+        ):
             raise ValueError("s has symbols that are not among the points.")
-        found = _constraints(symbols, own)
+        found = _constraints(symbols, user_points)
         place = np.s_[..., : found[0].shape[-2], user : user + 1]
         normals[place], outer[place] = found
     x, gain = np.zeros(shape[:-1] + h.shape[-1:], complex), np.zeros(shape[:-1])

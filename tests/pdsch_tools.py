@@ -1,7 +1,7 @@
 """Users of one PDSCH, and a slot through Sionna's channel, on either line of Sionna."""
 
 import numpy as np
-from each_door import ci, tensor
+from each_framework import ci, tensor
 from problems import gaussian
 from sionna.phy.channel import ApplyOFDMChannel
 from sionna.phy.nr import CarrierConfig

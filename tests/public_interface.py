@@ -34,14 +34,14 @@ def signatures(module):
 
 
 def interface():
-    """Signatures are the same behind all doors, so the other two only list their names."""
+    """Signatures are the same on all frameworks, so the other two only list their names."""
     from sionna_ci import names, numpy
     from sionna_ci.cli.arguments import parser
 
     modules = map(importlib.import_module, ("sionna_ci", "sionna_ci.reference", "sionna_ci.study"))
     lines = [line for module in modules for line in signatures(module)]
     lines += [f"sionna_ci.numpy.{name}" for name in numpy.__all__]
-    # PyTorch's door cannot be imported here. tests/doors compares it with these lines.
+    # PyTorch cannot be imported here. tests/frameworks compares it with these lines.
     on_torch = ["psk_constellation", *(row.class_name for row in names.ON_SIONNA if row.public)]
     lines += [f"sionna_ci.torch.{name}" for name in sorted(on_torch)]
     for name, command in parser()._subparsers._group_actions[0].choices.items():

@@ -1,4 +1,4 @@
-"""From an array to its adapter. A framework's adapter is loaded by its door, and never here."""
+"""From an array to its adapter. A framework's adapter is loaded by its package, and never here."""
 
 from dataclasses import dataclass
 from typing import Any, TypeAlias

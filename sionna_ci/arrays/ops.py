@@ -50,5 +50,5 @@ def each(function: Callable[..., Array], *structures: Any) -> Any:
     first = structures[0]
     if not isinstance(first, tuple):
         return function(*structures)
-    parts = [each(function, *own) for own in zip(*structures, strict=True)]
+    parts = [each(function, *members) for members in zip(*structures, strict=True)]
     return type(first)(*parts) if hasattr(first, "_fields") else tuple(parts)

@@ -99,11 +99,11 @@ def _responses(h: NDArray, shape: Shape) -> NDArray:
 
 def _paths(a: NDArray, tau: NDArray, shape: Shape) -> tuple[NDArray, NDArray]:
     gains = _downlink(a, "a", "paths, T")
-    shared, own = (*a.shape[:-5], 1, a.shape[-2]), a.shape[:-1]
-    if tau.shape not in (shared, own):
+    shared, per_antenna = (*a.shape[:-5], 1, a.shape[-2]), a.shape[:-1]
+    if tau.shape not in (shared, per_antenna):
         raise ValueError(
             f"tau has shape {list(tau.shape)}, but for a of shape {list(a.shape)} expected "
-            f"{list(shared)} or {list(own)}."
+            f"{list(shared)} or {list(per_antenna)}."
         )
     if gains.shape[2] != shape[1] or gains.shape[4] not in (1, shape[2]):
         steps = "one time step"
@@ -117,7 +117,7 @@ def _paths(a: NDArray, tau: NDArray, shape: Shape) -> tuple[NDArray, NDArray]:
         raise ValueError("The ray tracer found no path to any receiver.")
     delays = tau.reshape(*gains.shape[:2], -1, gains.shape[3])
     # Sionna RT marks a path that does not exist by a gain of 0 and a delay of -1.
-    exists = gains.any(4) if tau.shape == own else np.expand_dims(gains.any((2, 4)), 2)
+    exists = gains.any(4) if tau.shape == per_antenna else np.expand_dims(gains.any((2, 4)), 2)
     delays = np.where(exists, delays, 0)
     if not ((delays >= 0) & (delays < 1)).all():
         raise ValueError("tau must hold delays in seconds, from 0 to below 1, wherever a is not 0.")

@@ -157,7 +157,7 @@ class Link(Frozen, PlainBlock):
         xp, draw = self._services.xp, self._checked(draw, for_rates=False)
         with xp.quietly():
             out, invalid = self._equalized(draw, snr_db, self._groups.coded)
-            bits_hat = self._groups.decode(out.reception, out.x_hat, out.no_eff)
+            bits_hat = self._groups.decode(out.received_points, out.x_hat, out.no_eff)
         bits_hat = xp.where(invalid & (draw.bits != PADDING), 1 - draw.bits, bits_hat)
         throughput = xp.constant(self._throughput, bits_hat, "float64")
         result = LinkResult(draw.bits, bits_hat, out.status, out.iterations, out.power, throughput)
@@ -177,7 +177,9 @@ class Link(Frozen, PlainBlock):
         draw = self._checked(draw, for_rates=True)
         with self._services.xp.quietly():
             out, invalid = self._equalized(draw, snr_db, with_variance=True)
-            bits = self._groups.mutual_information(out.reception, out.x_hat, out.no_eff, draw.bits)
+            bits = self._groups.mutual_information(
+                out.received_points, out.x_hat, out.no_eff, draw.bits
+            )
         return keep(~invalid, bits / self._elements_for_rates), out.amplified
 
     def precode(self, draw: Draw, snr_db: Any) -> Precoded:

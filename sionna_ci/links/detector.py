@@ -20,20 +20,23 @@ class Detector:
     Args:
         services: the link's.
         points: the constellation.
-        reception: whether the points arrive "plain", "pushed" or "folded".
+        received_points: whether the points arrive "plain", "pushed" or "folded".
         span: how many samples share a ``NoiseEstimator``. None if the variance is estimated.
     """
 
     def __init__(
-        self, services: Services, points: Points, reception: str, span: int | None
+        self, services: Services, points: Points, received_points: str, span: int | None
     ) -> None:
-        model = {"constellation": points.astype(services.complex), **receiver.options(reception)}
+        model = {
+            "constellation": points.astype(services.complex),
+            **receiver.options(received_points),
+        }
         self._services, self._span = services, span
-        self._folded = points if reception == "folded" else None
+        self._folded = points if received_points == "folded" else None
         self._estimator = services.block("NoiseEstimator", **model)
         self._demapper = services.block("CIDemapper", "app", **model)
         self._nearest = BitLLRs(PushModel(points, recognize(points), 0, PUSH_MEAN), exact=False)
-        settings = points.tolist(), reception, span
+        settings = points.tolist(), received_points, span
         # With a span, the eager estimator stays, whose errors name a sample that is not finite.
         self.llrs = self._llrs if span else services.stage(self._llrs, *settings)
         self._information_stage = services.stage(self._information, *settings)

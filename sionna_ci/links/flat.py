@@ -169,7 +169,7 @@ class FlatLink(Link):
         return Equalized(
             self._services.with_shape(scaled(y, inverse), (None, self.num_users, length)),
             xp.where(inverse > 0, no * inverse**2, math.inf) if with_variance else None,
-            self._precoder.reception,
+            self._precoder.received_points,
             xp.reshape(out.status, [-1, length]),
             xp.reshape(out.iterations, [-1, length]),
             xp.sum(xp.abs(out.x) ** 2, (1, 2, 3)) / length,

@@ -150,7 +150,7 @@ class NRLink(OFDMLink):
                 )
             return SionnaReceiver(*shared, self._gain_told, not self._channel_config.speed)
         if not self._gain_told:
-            return PilotReceiver(*shared, points, precoder.reception)
+            return PilotReceiver(*shared, points, precoder.received_points)
         weights, exact = self._power_control.weights, self._csi.kind == "perfect"
         return TrueGainReceiver(*shared, points, precoder, weights, self._coherence, exact)
 

@@ -220,7 +220,7 @@ class OFDMLink(Link):
             transmitter = functools.partial(on_grid, weights=weights)
         else:
             transmitter = precoder.transmitter(layout, control)
-        self._receivers = {precoder.reception: self._make_receiver(precoder)}
+        self._receivers = {precoder.received_points: self._make_receiver(precoder)}
         self._transmitter = transmitter
 
     def _draw(self, batch_size: Any, for_rates: bool) -> Draw:
@@ -260,17 +260,20 @@ class OFDMLink(Link):
                 "min_sinr_db needs receivers that use their pilots, equal weights and path "
                 "losses, and another precoder than sionna-rzf."
             )
-        no, folded = no / (self._regularization * self._power), self._precoder.reception == "folded"
+        no, folded = (
+            no / (self._regularization * self._power),
+            self._precoder.received_points == "folded",
+        )
         served = served_users(self._by_element(h_hat), no, self._min_sinr_db, folded)
         return {"weights": served[:, None, :, None]}
 
     def _transmit(self, draw: Draw, no: Array, with_variance: bool) -> Equalized:
         services, xp, layout = self._services, self._services.xp, self._layout
         precoded = self._precode(draw, no)
-        if (reception := self._precoder.reception) not in self._receivers:
+        if (received_points := self._precoder.received_points) not in self._receivers:
             with services.untraced():
-                self._receivers[reception] = self._make_receiver(self._precoder)
-        receiver = self._receivers[reception]
+                self._receivers[received_points] = self._make_receiver(self._precoder)
+        receiver = self._receivers[received_points]
 
         x, amplified, antenna_gain = precoded.x, None, None
         if self._amplifier is not None:
@@ -289,7 +292,9 @@ class OFDMLink(Link):
             for part in (precoded.status, precoded.iterations)
         )
         power = energy / self._elements
-        return Equalized(x_hat, no_eff, receiver.reception, status, iterations, power, amplified)
+        return Equalized(
+            x_hat, no_eff, receiver.received_points, status, iterations, power, amplified
+        )
 
     def _amplified(self, amplifier: Amplifier, x: Array, h_hat: Array) -> Amplified:
         services, band = self._services, self._band

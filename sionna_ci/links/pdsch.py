@@ -9,7 +9,7 @@ from .. import checks, names
 from ..arrays import Array
 from ..nr.config import PDSCHConfig
 from ..nr.dmrs_config import dmrs_for_users
-from ..nr.equalizer import Equalizer, expected_reception
+from ..nr.equalizer import Equalizer, assumed_points
 from ..nr.slot import Slot
 from ..nr.transmitter import resource_grid
 from ..precoding.constellations import named_points
@@ -86,15 +86,17 @@ class PDSCHLink(OFDMLink):
         return resource_grid(self._slot, **self._services.options)
 
     def _make_receiver(self, precoder: Any) -> "DMRSReceiver":
-        reception, bits = expected_reception(self._receiver, precoder), self.user_bits_per_symbol
-        equalizer = Equalizer(self._slot, bits, self._receiver, reception)
-        return DMRSReceiver(reception, self._services.stage(equalizer.__call__, equalizer.settings))
+        received_points, bits = assumed_points(self._receiver, precoder), self.user_bits_per_symbol
+        equalizer = Equalizer(self._slot, bits, self._receiver, received_points)
+        return DMRSReceiver(
+            received_points, self._services.stage(equalizer.__call__, equalizer.settings)
+        )
 
 
 class DMRSReceiver(NamedTuple):
     """The equaliser of ``PDSCHReceiver``, which is told nothing."""
 
-    reception: str
+    received_points: str
     equalize: Callable[[Array], tuple[Array, Array]]
 
     def __call__(self, y: Array, no: Array, sent: Sent, with_variance: bool) -> tuple[Array, Array]:

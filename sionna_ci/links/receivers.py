@@ -38,7 +38,7 @@ class Receiver(Protocol):
     """All users' receivers."""
 
     @property
-    def reception(self) -> str:
+    def received_points(self) -> str:
         """Whether their demappers take the points to be "plain", "pushed" or "folded"."""
 
     def __call__(self, y: Array, no: Array, sent: Sent, with_variance: bool) -> tuple[Array, Array]:
@@ -49,15 +49,15 @@ class PilotReceiver:
     """``GainEstimator``, which takes one gain for each bundle from the user's pilots."""
 
     def __init__(
-        self, services: Services, layout: Layout, points: tuple[Points, ...], reception: str
+        self, services: Services, layout: Layout, points: tuple[Points, ...], received_points: str
     ) -> None:
-        self.reception, self._layout = reception, layout
+        self.received_points, self._layout = received_points, layout
         self._estimator = services.block(
             "GainEstimator",
             *(layout.grid, layout.streams),
             constellation=constellation_argument(points, services.complex),
             bundle_size=layout.bundle_size,
-            **receiver.options(reception),
+            **receiver.options(received_points),
         )
         places = layout.data.tobytes(), layout.pilots.tobytes(), layout.bundle.tobytes()
         settings = layout.num_streams, layout.shape, places, self._estimator.settings
@@ -99,7 +99,7 @@ class TrueGainReceiver(PilotReceiver):
         coherence: int,
         exact: bool,
     ) -> None:
-        super().__init__(services, layout, points, precoder.reception)
+        super().__init__(services, layout, points, precoder.received_points)
         self._weights, self._as_intended = weights, exact and coherence == 1
         self._true_gain = TrueGain(precoder, points, weights)
         centres = layout.centres(np.arange(layout.shape[1]), None, coherence)
@@ -181,7 +181,7 @@ class TrueGain:
         xp = namespace(h)
         h, known = (xp.permute(part, [0, 3, 4, 1, 2]) for part in (h, known))
         symbols = xp.constant(self._symbols[None, None, None], h)
-        folded = self._precoder.reception == "folded"
+        folded = self._precoder.received_points == "folded"
         sent = self._precoder(symbols, known[:, :, :, None], no, weights=self._weights)
         x = scaled(sent.x, quotient(1, sent.gain)[..., None])
         # A modulo precoder sends shifted symbols, which have little in common with the given.

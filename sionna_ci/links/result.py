@@ -34,12 +34,12 @@ class Equalized(NamedTuple):
     Attributes:
         x_hat: [B, K, n], divided by the gain.
         no_eff: [B, K or 1, n], their noise variance, where it was asked for.
-        reception: whether the demapper is to take the points as "plain", "pushed" or "folded".
+        received_points: whether the demapper takes the points as "plain", "pushed" or "folded".
     """
 
     x_hat: Array
     no_eff: Array
-    reception: str
+    received_points: str
     status: Array
     iterations: Array
     power: Array

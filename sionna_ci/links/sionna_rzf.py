@@ -20,7 +20,7 @@ from .users import PowerControl
 class SionnaRZF(PlainBlock):
     """Sionna's ``RZFPrecoder`` at a total power of 1, with what a link asks of a precoder."""
 
-    label, power, reception, modulation = "Sionna's RZF", 1.0, "plain", None
+    label, power, received_points, modulation = "Sionna's RZF", 1.0, "plain", None
     measures_itself = False
 
     def __init__(self, normalization: str, precision: str, **kwargs: Any) -> None:
@@ -59,7 +59,7 @@ class SionnaReceiver:
         static: whether the users stand still.
     """
 
-    reception = "plain"
+    received_points = "plain"
 
     def __init__(self, services: Services, layout: Layout, told: bool, static: bool) -> None:
         self._services, self._layout, self._told, self._static = services, layout, told, static

@@ -87,9 +87,9 @@ class UserGroups:
             bits = services.xp.where(used, bits, PADDING)
         return bits, self._users.join(symbols)
 
-    def decode(self, reception: str, y: Array, no: Array) -> Array:
+    def decode(self, received_points: str, y: Array, no: Array) -> Array:
         """The padded bits [B, K, longest] from samples [B, K, n] and their noise variance."""
-        detectors, samples = self._detectors(reception), self._users.split(y)
+        detectors, samples = self._detectors(received_points), self._users.split(y)
         if self.coded:
             parts = zip(self._groups, detectors, samples, self._variances(no), strict=True)
             bits = [group.codec.decode(detector.llrs(*part)) for group, detector, *part in parts]
@@ -97,10 +97,10 @@ class UserGroups:
             bits = [each.sliced(part) for each, part in zip(detectors, samples, strict=True)]
         return self._users.join([self._padded(part) for part in bits], PADDING)
 
-    def mutual_information(self, reception: str, y: Array, no: Array, bits: Array) -> Array:
+    def mutual_information(self, received_points: str, y: Array, no: Array, bits: Array) -> Array:
         """[B, K], that of the samples' LLRs with the bits of a draw for rates."""
         inputs = self._users.split(y), self._variances(no), self._bits(bits, for_rates=True)
-        parts = zip(self._detectors(reception), *inputs, strict=True)
+        parts = zip(self._detectors(received_points), *inputs, strict=True)
         return self._users.join([detector.information(*part) for detector, *part in parts])
 
     def repeated(self, bits: Array) -> Array:
@@ -112,10 +112,10 @@ class UserGroups:
         index = users * longest + np.arange(longest) % lengths[users]
         return xp.take(xp.reshape(bits, [-1, len(lengths) * longest]), index, 1)
 
-    def _make_detectors(self, reception: str) -> list[Detector]:
+    def _make_detectors(self, received_points: str) -> list[Detector]:
         with self._services.untraced():
             return [
-                Detector(self._services, group.points, reception, self._span)
+                Detector(self._services, group.points, received_points, self._span)
                 for group in self._groups
             ]
 

@@ -20,11 +20,11 @@ from .slot import Slot
 _QUIETEST = 1e-9
 
 
-def expected_reception(receiver: str, precoder: Precoder | None) -> str:
+def assumed_points(receiver: str, precoder: Precoder | None) -> str:
     """What the demapper allows for: "plain", "pushed" or "folded" points."""
     if checks.one_of("receiver", receiver, names.PDSCH_RECEIVERS) == "aware":
-        return "pushed" if precoder is None else precoder.reception
-    if precoder is not None and precoder.reception == "folded":
+        return "pushed" if precoder is None else precoder.received_points
+    if precoder is not None and precoder.received_points == "folded":
         raise ValueError(
             f"{precoder.label} shifts the symbols by whole periods, and a {receiver} receiver has "
             "no modulo operation to undo that. THP needs receiver='aware'."
@@ -32,10 +32,13 @@ def expected_reception(receiver: str, precoder: Precoder | None) -> str:
     return "plain"
 
 
-def qam_model(bits: int, reception: str) -> PushModel:
+def qam_model(bits: int, received_points: str) -> PushModel:
     """The likelihood of a QAM whose points are "plain", "pushed" or "folded"."""
-    kind, points = FoldModel if reception == "folded" else PushModel, named_points("qam", bits)
-    return kind(points, recognize(points), options(reception)["push_probability"], PUSH_MEAN)
+    kind, points = (
+        FoldModel if received_points == "folded" else PushModel,
+        named_points("qam", bits),
+    )
+    return kind(points, recognize(points), options(received_points)["push_probability"], PUSH_MEAN)
 
 
 def nearest_distance(x: Array, bits: int) -> Array:
@@ -55,7 +58,7 @@ class Equalizer:
         slot: the users' DM-RS.
         bits: each user's bits per symbol.
         receiver: "plain", "aware" or "nearest-point", as in ``PDSCHReceiver``.
-        reception: from ``expected_reception``.
+        received_points: from ``assumed_points``.
 
     Attributes:
         inverse: the reciprocals of the DM-RS. With them as an input, one compiled program serves
@@ -63,14 +66,16 @@ class Equalizer:
         settings: all else that the equalizer depends on.
     """
 
-    def __init__(self, slot: Slot, bits: Sequence[int], receiver: str, reception: str) -> None:
+    def __init__(
+        self, slot: Slot, bits: Sequence[int], receiver: str, received_points: str
+    ) -> None:
         self._estimator, self._receiver = DMRSEstimator(slot), receiver
         self._members, self._real, self._place = padded_groups(self._estimator.bundle)
         self._groups = Groups(bits)
-        self._models = [qam_model(count, reception) for count in self._groups.keys]
+        self._models = [qam_model(count, received_points) for count in self._groups.keys]
         self._data, self._shape = slot.data, slot.dmrs.shape
         self.inverse = self._estimator.inverse
-        self.settings = self._estimator.settings, list(bits), receiver, reception
+        self.settings = self._estimator.settings, list(bits), receiver, received_points
 
     def __call__(self, y: Array, no: Any = None, inverse: Array = None) -> tuple[Array, Array]:
         """Symbols and variances [B, K, D], from y [B, K, 1, T, F] and any known ``no`` [B, K, 1].

@@ -9,7 +9,7 @@ from ..precoding.inputs import aligned
 from ..receiver.bit_llrs import BitLLRs
 from .config import PDSCHConfig
 from .decoding import DecodingBlock
-from .equalizer import Equalizer, expected_reception, qam_model
+from .equalizer import Equalizer, assumed_points, qam_model
 from .slot import Slot
 from .transmitter import PDSCHTransmitter
 from .transport_block import TransportCode
@@ -18,11 +18,11 @@ from .transport_block import TransportCode
 class SlotDemapper:
     """From the received grids to the LLRs [B, users, n] of each of the slot's groups of users."""
 
-    def __init__(self, slot: Slot, receiver: str, reception: str) -> None:
+    def __init__(self, slot: Slot, receiver: str, received_points: str) -> None:
         bits = [config.num_bits_per_symbol for config in slot.configs]
-        self.equalizer = Equalizer(slot, bits, receiver, reception)
+        self.equalizer = Equalizer(slot, bits, receiver, received_points)
         self._groups = slot.groups
-        self._demappers = [BitLLRs(qam_model(code.bits, reception)) for code in slot.codes]
+        self._demappers = [BitLLRs(qam_model(code.bits, received_points)) for code in slot.codes]
         self.settings = self.equalizer.settings, slot.groups.members
 
     def __call__(self, y: Array, no: Array | None, inverse: Array) -> list[Array]:
@@ -68,8 +68,8 @@ class PDSCHReceiver(DecodingBlock):
         if precoder is not None and not isinstance(precoder, Precoder):
             raise TypeError(f"precoder must be a layer such as CIPrecoder, not {precoder!r}.")
         self._slot = slot = Slot(configs)
-        reception, options = expected_reception(receiver, precoder), self.sionna_options
-        self._demapper = SlotDemapper(slot, receiver, reception)
+        received_points, options = assumed_points(receiver, precoder), self.sionna_options
+        self._demapper = SlotDemapper(slot, receiver, received_points)
         self._codes = [TransportCode(*code, self.run_decoder, **options) for code in slot.codes]
 
     def call(self, y: Any, no: Any = None) -> tuple[Any, Array]:

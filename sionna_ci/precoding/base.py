@@ -16,7 +16,7 @@ from .modulation import Modulation
 from .result import Precoded, amplitude, common_gain, has_invalid, is_valid
 from .sharing import solve_broadcast
 
-Reception = Literal["plain", "pushed", "folded"]
+ReceivedPoints = Literal["plain", "pushed", "folded"]
 
 
 class Precoder(PrecodingBlock):
@@ -24,16 +24,16 @@ class Precoder(PrecodingBlock):
 
     Attributes:
         modulation: the constellations that it is made for, or None if it takes any symbols.
-        reception: the receiver that it needs: for "plain" points, for points that are "pushed"
-            outwards, or for points that must be "folded" back.
+        received_points: what a receiver must allow for: "plain" points, points that are "pushed"
+            outwards, or points that must be "folded" back.
         needs_noise: whether a call without ``no`` is an error.
         biased: whether it lets points miss their places, as a regulariser does.
-        measures_itself: whether each eager call may change ``reception`` and ``biased``.
+        measures_itself: whether each eager call may change ``received_points`` and ``biased``.
         on_samples: whether it limits samples in time, so that a slot must be precoded as a whole.
     """
 
     modulation: Modulation | None = None
-    reception: Reception = "plain"
+    received_points: ReceivedPoints = "plain"
     needs_noise = False
     measures_itself = False
     on_samples = False
@@ -134,15 +134,15 @@ class Precoder(PrecodingBlock):
         self.check_size(shape[-2], shape[-1], None if weights is None else 1)
 
     def get_config(self) -> dict[str, Any]:
-        own = {"power": self.power, "normalization": self.normalization}
-        return {**super().get_config(), **own, **backend_config(self.backend)}
+        arguments = {"power": self.power, "normalization": self.normalization}
+        return {**super().get_config(), **arguments, **backend_config(self.backend)}
 
 
 class ConstellationPrecoder(Precoder):
     """The base of the precoders that know the constellation, with ``CIPrecoder``'s arguments."""
 
     modulation: Modulation
-    reception: Reception = "pushed"
+    received_points: ReceivedPoints = "pushed"
 
     def __init__(
         self,

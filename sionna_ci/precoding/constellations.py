@@ -72,12 +72,12 @@ def given_points(constellation: Any) -> Points:
 
 
 def resolve(kind: Any, bits: Any, constellation: Any, read: Callable[[Any], Points]) -> Points:
-    """The points that Sionna's ``Mapper`` sends for these arguments. ``read`` is the door's."""
+    """The points that Sionna's ``Mapper`` sends for these arguments. ``read`` is a block's."""
     if constellation is None:
         return named_points(kind, bits)
     points = read(constellation)
-    if bits not in (None, own := len(points).bit_length() - 1):
-        raise ValueError(f"num_bits_per_symbol is {bits}, but the constellation has {own}.")
+    if bits not in (None, found := len(points).bit_length() - 1):
+        raise ValueError(f"num_bits_per_symbol is {bits}, but the constellation has {found}.")
     return points
 
 

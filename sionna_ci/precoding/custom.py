@@ -10,7 +10,7 @@ from .. import checks
 from ..arrays import Array, keep, namespace, real_type, scaled, squared, with_rank
 from ..status import Status
 from . import measuring
-from .base import Precoder, Reception
+from .base import Precoder, ReceivedPoints
 from .inputs import Problem, bad_value
 from .result import Precoded
 
@@ -74,12 +74,12 @@ class CustomPrecoder(Precoder):
         self.pushes = None if pushes is None else checks.flag("pushes", pushes)
         self.gain = checks.one_of("gain", gain, ("stated", "measured"))
         # Until it is measured, it is taken for CI-MMSE, whose receivers suit plain points too.
-        self._measured: Reception = "pushed"
+        self._measured: ReceivedPoints = "pushed"
         self._biased, self._warned = self.pushes is None, frozenset[str]()
         self.prepare()
 
     @property
-    def reception(self) -> Reception:  # type: ignore[override]
+    def received_points(self) -> ReceivedPoints:  # type: ignore[override]
         if self.pushes is None:
             return self._measured
         return "pushed" if self.pushes else "plain"
@@ -160,7 +160,7 @@ class CustomPrecoder(Precoder):
     def _measure(self, *call: np.ndarray) -> None:
         if (found := measuring.behaviour(*call)) is None:
             return
-        self._measured, self._biased = found.reception, found.biased
+        self._measured, self._biased = found.received_points, found.biased
         if found.wrong_gain and self.gain == "stated":
             low, high = found.wrong_gain
             self._warn_once(
@@ -169,7 +169,7 @@ class CustomPrecoder(Precoder):
                 f"{low:.2g} to {high:.2g}, so its error rates are too high. If its x has unit "
                 "power, pass gain='measured' to CustomPrecoder, or --set gain=measured.",
             )
-        elif self.pushes is False and found.reception == "pushed":
+        elif self.pushes is False and found.received_points == "pushed":
             self._warn_once(
                 "pushes",
                 f"{self.label} pushes outer points, but pushes=False hides that from the receivers "

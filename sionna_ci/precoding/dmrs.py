@@ -61,10 +61,10 @@ class DMRSPrecoding:
             return keep(self._is_data[..., None], xp.take(in_order, self._data, 2))
 
         s, arrived = by_bundle(s), by_bundle(arrived)
-        if precoder.reception == "folded":
+        if precoder.received_points == "folded":
             # The shifts hide the bias, but they also leave little of it.
             return xp.ones_like(s[:, :, :, 0])
-        if precoder.reception == "pushed":
+        if precoder.received_points == "pushed":
             arrived = xp.complex(
                 *[_unpushed(part(s), part(arrived)) for part in (xp.real, xp.imag)]
             )
@@ -83,13 +83,13 @@ class DMRSPrecoding:
         valid = is_valid(found.status)[..., None]
         beams = scaled(found.x, amplitude(found.gain)[..., None])
         known = xp.astype(each_user.unweighted()[1][:, :, :, 0], xp.dtype(dmrs))
-        own = xp.sum(keep(valid, known) * beams, -1)
+        beam_gain = xp.sum(keep(valid, known) * beams, -1)
         if precoder.biased:
             # Its bias varies as RZF's does, so only the mean is matched.
-            in_bundle = keep(self._is_pilot[..., None], xp.take(own, self._pilots, 2))
-            count = xp.sum(xp.constant(self._is_pilot, own), 1)[:, None]
-            own = xp.take(xp.sum(in_bundle, 3) / count, self._bundle, 2)
-        values = quotient(dmrs * xp.take(factor, self._bundle, 2), own)
+            in_bundle = keep(self._is_pilot[..., None], xp.take(beam_gain, self._pilots, 2))
+            count = xp.sum(xp.constant(self._is_pilot, beam_gain), 1)[:, None]
+            beam_gain = xp.take(xp.sum(in_bundle, 3) / count, self._bundle, 2)
+        values = quotient(dmrs * xp.take(factor, self._bundle, 2), beam_gain)
         x = xp.sum(values[..., None] * beams, 3)
         energy = xp.astype(xp.sum(squared(x), -1), "float64")
         gain = common_gain(energy, xp.ones_like(energy))

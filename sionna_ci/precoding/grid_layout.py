@@ -66,7 +66,7 @@ class Layout:
     """
 
     def __init__(self, grid: Any, streams: Any, bundle_size: int) -> None:
-        # Whichever line of Sionna is installed. Only a door that has one gets here.
+        # Whichever line of Sionna is installed. Only a framework that has one gets here.
         from sionna.phy.mimo import StreamManagement
         from sionna.phy.ofdm import ResourceGrid
 

@@ -1,20 +1,20 @@
 """CI for transmitters that cannot send every signal: a peak limit, or one-bit converters."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..arrays import (
-    Array,
-)
+from ..arrays import Array, namespace, with_rank
 from ..solver import limited
 from ..solver.backends import Backend
 from ..solver.task import Task
 from .base import ConstellationPrecoder
-from .blocks import in_blocks
 from .inputs import Problem
 from .result import Precoded
+from .sharing import common_sizes, product
 
 
 class LimitedPrecoder(ConstellationPrecoder):
@@ -41,12 +41,12 @@ class LimitedPrecoder(ConstellationPrecoder):
         if self.backend == "native":
             raise ValueError(f"{self.label} has no native backend. Use 'auto' or 'portable'.")
         self.pushes = checks.flag("pushes", pushes)
-        self.reception = "pushed" if self.pushes else "plain"
+        self.received_points = "pushed" if self.pushes else "plain"
 
     def solve(self, problem: Problem) -> Precoded:
         """Whole blocks. x is at ``power`` already, since it may be rounded only once."""
         limit = self._limit(problem.h, problem.weights is not None)
-        blocks, restored = in_blocks(problem, self.normalization == "block")
+        blocks, restored = _in_blocks(problem, self.normalization == "block")
         x, gain, status, iterations = map(restored, limited.solve(limit, blocks))
         x, gain = self.refusing_gradients(self.at_limit(x, limit), gain, problem)
         return Precoded(x, gain, status, iterations)
@@ -132,3 +132,38 @@ class OneBitCIPrecoder(LimitedPrecoder):
         return xp.astype(
             xp.complex(xp.sign(xp.real(x)) * level, xp.sign(xp.imag(x)) * level), dtype
         )
+
+
+def _in_blocks(problem: Problem, joined: bool) -> tuple[limited.Blocks, Callable[[Array], Array]]:
+    """The blocks that share a gain, and a function that gives [P, G, L, ...] the leading axes.
+
+    If ``joined``, the last leading axis is a block. Otherwise each vector is one.
+    """
+    (s, h, _, weights, leading), xp = problem, namespace(problem.s)
+    (users, antennas), rank = h.shape[-2:], len(leading)
+    weights = xp.constant([1] * users, problem.no) if weights is None else weights
+    of_channel = [with_rank(h, rank + 2), problem.ridge, with_rank(weights, rank + 1)]
+    s = with_rank(s, rank + 1)
+    sizes, ends = common_sizes([s, *of_channel], rank)
+    if ends:
+        s, *of_channel = [xp.padded(part, sizes) for part in (s, *of_channel)]
+
+    outer, channels, length = sizes, 1, 1
+    if joined and leading:
+        outer, shared = sizes[:-1], all(part.shape[rank - 1] == 1 for part in of_channel)
+        channels, length = (1, sizes[-1]) if shared else (sizes[-1], 1)
+    count, per_channel = product(outer), [*outer, channels][:rank]
+
+    def flat(part: Array) -> Array:
+        rest = tuple(part.shape[rank:])
+        return xp.reshape(xp.broadcast_to(part, [*per_channel, *rest]), [count, channels, *rest])
+
+    def restored(part: Array) -> Array:
+        part = xp.reshape(part, [*sizes, antennas][: rank + part.ndim - 3])
+        return xp.cut(part, ends) if ends else part
+
+    s = xp.broadcast_to(s, [*sizes, users])
+    if rank - 1 in ends:  # Invalid vectors take no part in their block.
+        s = xp.where((xp.arange(sizes[-1], s) < ends[rank - 1])[:, None], s, math.nan)
+    s = xp.reshape(s, [count, channels, length, users])
+    return limited.Blocks(s, *map(flat, of_channel)), restored

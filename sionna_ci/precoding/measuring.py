@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array, keep, namespace, quotient
-from .base import Reception
+from .base import ReceivedPoints
 
 # A coordinate counts as pushed if it lies this many times further out than the others lie inwards.
 # The first rounds shed pushes quickly, and the last ones take plain errors back in.
@@ -22,12 +22,12 @@ class Behaviour(NamedTuple):
     """What receivers and the DM-RS must allow for.
 
     Attributes:
-        reception: whether the points arrive "plain", "pushed" or "folded".
+        received_points: whether the points arrive "plain", "pushed" or "folded".
         biased: whether points that are not pushed miss their places, as behind RZF.
         wrong_gain: the least and the largest usual gain, if that is far from 1. Otherwise None.
     """
 
-    reception: Reception
+    received_points: ReceivedPoints
     biased: bool
     wrong_gain: tuple[float, float] | None
 

@@ -118,7 +118,7 @@ class OFDMPrecoder(PrecodingBlock):
             no = aligned(self.real_input("no", no), tuple(x_rg.shape[:2]), "[B, tx] =")
         elements = layout.shape[0] * layout.shape[1]
         symbols = xp.transpose(xp.reshape(x_rg, [*xp.shape(x_rg)[:3], elements]))
-        h, static = self._own_channels(h_freq), h_freq.shape[-2] == 1
+        h, static = self._served_channels(h_freq), h_freq.shape[-2] == 1
         weights = None if weights is None else self._weights(weights, symbols)
         if isinstance(self.precoder, PeakLimitedCIPrecoder):
             slot = SlotPrecoding(self.precoder, layout, *self._coherence(static))
@@ -158,14 +158,14 @@ class OFDMPrecoder(PrecodingBlock):
             )
         return xp.transpose(weights + xp.zeros([xp.shape(symbols)[0], *shape[1:]], weights))
 
-    def _own_channels(self, h_freq: Array) -> Array:
+    def _served_channels(self, h_freq: Array) -> Array:
         """[B, tx, elements, streams, Nt], from each transmitter to its own receivers."""
         xp, layout, (antennas, symbols, subcarriers) = self.xp, self.layout, h_freq.shape[-3:]
         if layout.num_tx > 1:
-            own = [
+            served = [
                 xp.take(h_freq[:, :, :, tx], layout.receivers[tx], 1) for tx in range(layout.num_tx)
             ]
-            h_freq = xp.stack(own, 1)
+            h_freq = xp.stack(served, 1)
         shape = [layout.num_tx, layout.num_streams, antennas, symbols * subcarriers]
         return xp.permute(xp.reshape(h_freq, [xp.shape(h_freq)[0], *shape]), [0, 1, 4, 2, 3])
 

@@ -57,13 +57,13 @@ def solve_broadcast(
     # Only axes that hold several vectors have to go last.
     last = [axis for axis in shared if s.shape[axis] != 1]
     order = [axis for axis in range(rank) if axis not in last] + last
-    own = [1 if axis in shared else sizes[axis] for axis in range(rank)]
-    count, length = product(own), product([sizes[axis] for axis in shared])
+    per_channel = [1 if axis in shared else sizes[axis] for axis in range(rank)]
+    count, length = product(per_channel), product([sizes[axis] for axis in shared])
     moved = order != sorted(order)
 
     def flat(part: Array) -> Array:
         rest = tuple(part.shape[rank:])
-        return xp.reshape(xp.broadcast_to(part, [*own, *rest]), [count, *rest])
+        return xp.reshape(xp.broadcast_to(part, [*per_channel, *rest]), [count, *rest])
 
     s = xp.broadcast_to(s, [*sizes, task.users])
     s = xp.reshape(xp.permute(s, [*order, rank]) if moved else s, [count, length, task.users])

@@ -75,8 +75,8 @@ class SlotPrecoding:
         if layout.dmrs_start is not None:
             owned = owned | xp.any(owned, -1, keepdims=True)
         data, pilots = (
-            xp.constant(np.isin(self._elements, own)[..., None], owned)
-            for own in (layout.data, layout.pilots)
+            xp.constant(np.isin(self._elements, elements)[..., None], owned)
+            for elements in (layout.data, layout.pilots)
         )
         others = xp.where(pilots & owned, int(Role.PILOT), int(Role.UNHEARD))
         return xp.where(data, int(Role.DATA), others)

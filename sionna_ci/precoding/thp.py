@@ -15,7 +15,7 @@ from ..arrays import (
     with_rank,
 )
 from ..solver.regions import POINT_TOLERANCE, Grid
-from .base import ConstellationPrecoder, Reception
+from .base import ConstellationPrecoder, ReceivedPoints
 from .constellations import periods
 from .inputs import Problem
 from .result import Precoded
@@ -35,7 +35,7 @@ class THPrecoder(ConstellationPrecoder):
     of ``CIPrecoder``, for a QAM, a PAM or QPSK.
     """
 
-    reception: Reception = "folded"
+    received_points: ReceivedPoints = "folded"
 
     def prepare(self) -> None:
         each_user = list(zip(self.modulation.points, self.modulation.regions, strict=True))
@@ -91,10 +91,11 @@ def _shifts(s: Array, h: Array, ridge: Array, period: Array) -> Array:
     def shift_one(step: Array, z: Array) -> tuple[Array]:
         chosen = order == step
         row = xp.sum(keep(chosen[..., None], feedback), -2)
-        own = xp.sum(keep(chosen, period), -1, keepdims=True)
+        step_size = xp.sum(keep(chosen, period), -1, keepdims=True)
         excess = xp.sum(row * z, -1, keepdims=True)
         parts = [
-            part(own) * xp.round(quotient(part(excess), part(own))) for part in (xp.real, xp.imag)
+            part(step_size) * xp.round(quotient(part(excess), part(step_size)))
+            for part in (xp.real, xp.imag)
         ]
         return (z - keep(chosen, xp.complex(*parts)),)
 
@@ -124,10 +125,10 @@ def _ordered(inverse: Array) -> tuple[Array, Array]:
         chosen = xp.arange(users, order) == xp.argmin(waiting, -1)[..., None]
         row = keep(order < 0, xp.sum(keep(chosen[..., None], rest), -2))
         pivot = xp.sum(keep(chosen, diagonal), -1, keepdims=True)
-        own = scaled(row, quotient(1, pivot))[..., None, :]
-        rest = rest - xp.conj(row)[..., None] * own
+        normalized = scaled(row, quotient(1, pivot))[..., None, :]
+        rest = rest - xp.conj(row)[..., None] * normalized
         order = xp.where(chosen, users - 1 - step, order)
-        return rest, feedback + keep(chosen[..., None], own), order
+        return rest, feedback + keep(chosen[..., None], normalized), order
 
     start = inverse, xp.zeros_like(inverse), -xp.ones_like(inverse[..., 0], "int32")
     return xp.repeat(users, eliminate, start)[1:]

@@ -1,4 +1,4 @@
-"""The receiver protocol: a precoder's ``reception`` picks the model that all blocks here use."""
+"""The receiver's blocks. A precoder's ``received_points`` picks the model that they all use."""
 
 from .block import options
 from .likelihood import fold

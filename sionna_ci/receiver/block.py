@@ -19,9 +19,9 @@ from .likelihood import PUSH_PROBABILITY, FoldModel, PushModel
 _QUIETEST = 1e-12
 
 
-def options(reception: str) -> dict[str, Any]:
-    """The keywords of the receiver's blocks for a precoder with this ``reception``."""
-    pushed, folded = reception == "pushed", reception == "folded"
+def options(received_points: str) -> dict[str, Any]:
+    """The keywords of the receiver's blocks for a precoder with this ``received_points``."""
+    pushed, folded = received_points == "pushed", received_points == "folded"
     return {"push_probability": PUSH_PROBABILITY * pushed, "folded": folded}
 
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from .. import names, requirements
 
-requirements.require("tf")
+requirements.require("tensorflow")
 
 import keras
 
@@ -19,7 +19,6 @@ from ..frameworks import Framework
 from . import blocks, layers
 from .constellations import psk_constellation
 from .ldpc_decoder import TensorFlowDecoding
-from .pdsch import CompiledReceiver
 from .user_function import TensorFlowFunction
 
 if TYPE_CHECKING:
@@ -28,7 +27,7 @@ if TYPE_CHECKING:
 _FRAMEWORK = Framework(
     __name__,
     on_tensorflow,
-    [*blocks.MIXINS, *layers.MIXINS, TensorFlowFunction, TensorFlowDecoding, CompiledReceiver],
+    [*blocks.MIXINS, *layers.MIXINS, TensorFlowFunction, TensorFlowDecoding],
     {"psk_constellation": psk_constellation},
     names.ON_SIONNA,
     layers.register,

@@ -6,11 +6,13 @@ import sionna.phy
 import tensorflow as tf
 
 from ..arrays import Namespace, on_numpy, on_tensorflow
+from ..nr.receiver import PDSCHReceiver
 from ..precoding.block import Block, PlainBlock
 from ..receiver.block import ReceiverBlock
 from ..solver import native as on_host
 from ..solver.task import Inputs, Result, Task
 from . import native, small_calls, solver
+from .compiling import jitted
 from .constellations import read_constellation
 
 
@@ -56,4 +58,10 @@ class SionnaReceiver(ReceiverBlock):
         return super().__call__(*args, **kwargs)
 
 
-MIXINS = TensorFlowBlock, SionnaBlock, SionnaReceiver
+class CompiledReceiver(PDSCHReceiver):
+    """Runs under XLA in eager mode too, where its many small operations would be slow."""
+
+    stage = staticmethod(jitted)
+
+
+MIXINS = TensorFlowBlock, SionnaBlock, SionnaReceiver, CompiledReceiver

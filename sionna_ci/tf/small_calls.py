@@ -32,7 +32,7 @@ def suits(block: object, arguments: dict[str, Any], most: int) -> bool:
 
 
 def is_built_in(block: object) -> bool:
-    """Whether its class is one of this door's. A user's subclass may need TensorFlow."""
+    """Whether its class is one of this framework's. A user's subclass may need TensorFlow."""
     return type(block).__module__ == __package__
 
 

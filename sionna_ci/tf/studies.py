@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from sionna.phy import config
 from tensorflow.python.eager import context
 
-from .. import forking
+from .. import tensorflow_hooks
 from ..arrays import on_tensorflow
 from ..numpy import studies
 from ..precoding.custom import CustomPrecoder
@@ -30,12 +30,12 @@ class Support(studies.Support):
     xp = on_tensorflow
 
     def __init__(self) -> None:
-        forking.check()
+        tensorflow_hooks.check_fork()
         tf.config.list_logical_devices()  # It may print as it starts, which a study hides.
 
     @contextlib.contextmanager
     def borrowed(self, precision: str, compiled: bool) -> Iterator[None]:
-        forking.check()
+        tensorflow_hooks.check_fork()
         with super().borrowed(precision, compiled), contextlib.ExitStack() as stack:
             for owner, names in (
                 (config, ("precision", "_seed", "_np_rng")),

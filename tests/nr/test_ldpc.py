@@ -1,4 +1,4 @@
-"""The LDPC code and the core's decoder, against Sionna's. tests/doors has the public decoder."""
+"""The LDPC code and the core's decoder, against Sionna's. The contract suite has the rest."""
 
 import numpy as np
 import pytest

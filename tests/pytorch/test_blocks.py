@@ -1,4 +1,4 @@
-"""What only the PyTorch door promises: modules, autograd, compilation and devices."""
+"""What only PyTorch promises: modules, autograd, compilation and devices."""
 
 import copy
 import pickle
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import sionna.phy
 import torch
-from each_door import Downlink
+from each_framework import Downlink
 from problems import problem
 from sionna.phy.channel import ApplyOFDMChannel, FlatFadingChannel
 from sionna.phy.mapping import BinarySource, Mapper

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import sionna.phy
 import torch
-from each_door import Downlink
+from each_framework import Downlink
 from pdsch_tools import users
 from problems import problem
 from torch.autograd import forward_ad

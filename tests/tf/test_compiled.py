@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import tensorflow as tf
-from each_door import check, score
+from each_framework import check, score
 from problems import problem, received
 from sionna.phy import Block
 

@@ -187,7 +187,7 @@ def test_numpy_zf_makes_the_errors_of_the_built_in_one(make):
 def test_copies_keep_the_function():
     layer = CustomPrecoder(forcing, 3.0, pushes=True)
     for other in (copy.deepcopy(layer), pickle.loads(pickle.dumps(layer))):
-        assert (other.function, other.power, other.reception) == (forcing, 3.0, "pushed")
+        assert (other.function, other.power, other.received_points) == (forcing, 3.0, "pushed")
 
 
 @pytest.mark.compiled

@@ -3,7 +3,7 @@
 import keras
 import numpy as np
 import pytest
-from each_door import Downlink
+from each_framework import Downlink
 from problems import QAM16, forcing, gaussian, problem
 
 import sionna_ci.numpy
@@ -67,7 +67,7 @@ def test_limited_layers_survive_saving(kind, tmp_path):
     layer = kind("qam", [4, 4], None, 2.0, "block", "double", pushes=False, name="limited")
     keras.Model([s, h], layer(s, h, 0.3).x).save(tmp_path / "model.keras")
     model = keras.models.load_model(tmp_path / "model.keras")
-    assert model.get_layer("limited").reception == "plain"
+    assert model.get_layer("limited").received_points == "plain"
     s, h = problem(2, 4, 6)
     np.testing.assert_array_equal(model([s, h]), layer(s, h, 0.3).x)
 

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 import tensorflow as tf
-from each_door import Downlink
+from each_framework import Downlink
 from problems import QAM16, gaussian
 from sionna.phy import config
 from sionna.phy.ofdm import ResourceGridMapper

@@ -7,7 +7,7 @@ part, as in TensorFlow and PyTorch.
 from ...arrays import Array, each, keep, namespace, quotient
 from ...status import Status
 from ..task import Inputs, Result, Task
-from .linear import BoundSystem, Gradients, RegularizedInverse, own_ridge, step_ridge
+from .linear import BoundSystem, Gradients, RegularizedInverse, method_ridge, step_ridge
 from .precode import gets_rzf, unpacked
 from .problem import RealProblem, as_complex, has_ring, pose
 from .tiles import in_tiles, pick
@@ -59,7 +59,7 @@ def _system(
     if kind == "stepped":
         ridge = step_ridge(problem)
         return BoundSystem(problem, ridge, bound), ridge == problem.ridge
-    system = BoundSystem(problem, own_ridge(task, problem), bound)
+    system = BoundSystem(problem, method_ridge(task, problem), bound)
     return system, everywhere if task.method == "ci-mmse" else ~everywhere
 
 

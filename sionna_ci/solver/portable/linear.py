@@ -35,7 +35,7 @@ def gram(problem: RealProblem, ridge: Array) -> Array:
     return times(problem.rows, problem.rows) + ridge * problem.overlap
 
 
-def own_ridge(task: Task, problem: RealProblem) -> Array:
+def method_ridge(task: Task, problem: RealProblem) -> Array:
     """The regulariser of the method's own problem."""
     ridge = problem.ridge
     return ridge if task.method == "ci-mmse" else namespace(ridge).zeros_like(ridge)

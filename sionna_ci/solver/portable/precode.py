@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array, keep, namespace
 from ...status import Status
 from ..task import BITS_PER_WORD, Inputs, Result, Task
-from .linear import BoundSystem, RegularizedInverse, gram, own_ridge, step_ridge, times
+from .linear import BoundSystem, RegularizedInverse, gram, method_ridge, step_ridge, times
 from .problem import RealProblem, has_ring, normalized, pose
 from .search import iteration_limit, search, shortfall, start
 from .tableau import Tableau, factorize
@@ -56,7 +56,7 @@ def _first_pass(task: Task, tile: Inputs) -> Result:
     """Steps 1 to 3."""
     xp = namespace(tile.s)
     problem = pose(task, tile)
-    ridge = own_ridge(task, problem)
+    ridge = method_ridge(task, problem)
     tableau = _tableau(problem, ridge)
     regular = xp.all(tableau.bound | ~problem.active, 1, keepdims=True)
     if task.method == "ci-cf":
@@ -113,7 +113,7 @@ def _polish(task: Task, tile: Inputs, old: Result) -> Result:
     xp = namespace(tile.s)
     problem, bound = pose(task, tile), unpacked(task, old.bound)
     regular = old.status == _DOUBTFUL - int(Status.OK)
-    system = BoundSystem(problem, own_ridge(task, problem), bound & regular[..., None])
+    system = BoundSystem(problem, method_ridge(task, problem), bound & regular[..., None])
     _, signal, missing = system.solve(problem.target)
     solved = regular & _meets(task, problem, bound, missing, _REJECT_ABOVE)
     if task.method == "ci-cf":

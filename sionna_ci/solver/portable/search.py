@@ -50,9 +50,9 @@ def search(tableau: Tableau, target: Array, outward: Array, limit: int) -> Verte
     xp = namespace(target)
 
     def improve(place: Array, _: Array, vertex: Vertex) -> Vertex:
-        own = [xp.pick(part, place) for part in (target, outward, *first)]
+        picked = [xp.pick(part, place) for part in (target, outward, *first)]
         table = xp.take(tableau.table, place[:, 0], 0)
-        return put(vertex, place, _pivot(table, own[0], own[1], Vertex(*own[2:]), limit))
+        return put(vertex, place, _pivot(table, picked[0], picked[1], Vertex(*picked[2:]), limit))
 
     first = start(tableau, target)
     wanted = xp.any(_violation(first.value, first.bound, target, outward) > 0, 2)

@@ -40,18 +40,18 @@ def in_tiles(
     state: Any,
     *,
     share: bool,
-    own: bool = False,
+    matrix_each: bool = False,
     few: bool = False,
 ) -> Any:
     """Run ``state = step(tile, place, fresh, state)`` over tiles with a ``wanted`` [C, L] vector.
 
     A tile is ``Inputs`` of c blocks with l vectors of one channel each; l is 1 unless they
-    ``share``. ``place`` [c, l, 2] and ``fresh`` [c, l] are as in ``in_groups``. ``own`` leaves
-    room for a matrix for each vector.
+    ``share``. ``place`` [c, l, 2] and ``fresh`` [c, l] are as in ``in_groups``. ``matrix_each``
+    leaves room for a matrix for each vector.
     """
     xp = namespace(wanted)
     size, length = 2 * task.users, xp.shape(wanted)[1]
-    most = min(_VECTORS, 8 + 4 * _ENTRIES // size**2) if own else _VECTORS
+    most = min(_VECTORS, 8 + 4 * _ENTRIES // size**2) if matrix_each else _VECTORS
     blocks = (length + most - 1) // most if share else length
     width = xp.maximum((length + blocks - 1) // xp.maximum(blocks, 1), 1)
     count = xp.minimum(most // width, 1 + _ENTRIES // (size * max(size, 2 * task.antennas)))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sionna.phy
-from each_door import ci, tensor
+from each_framework import ci, tensor
 from problems import QAM16, problem
 from sionna.phy.mapping import Constellation, Demapper
 from sionna.phy.utils import complex_normal

@@ -5,7 +5,7 @@ import signal
 
 import numpy as np
 import pytest
-from each_door import EACH_DOOR, tensor
+from each_framework import EACH_FRAMEWORK, tensor
 from problems import problem
 
 import sionna_ci.numpy
@@ -33,29 +33,29 @@ def signals_inside_a_call(error=None):
         signal.signal(signal.SIGVTALRM, before)
 
 
-def long_call(door, kind):
+def long_call(module, kind):
     """Takes seconds on one channel or codeword, so the core cannot wait for a piece to end."""
     rng = np.random.default_rng(0)
     if kind == "decoder":
-        decoder = door.LDPC5GDecoder(k=4000, n=8000, num_iter=10**6, early_stop=False)
+        decoder = module.LDPC5GDecoder(k=4000, n=8000, num_iter=10**6, early_stop=False)
         return decoder, [rng.normal(size=(1, 8000)).astype(np.float32)]
     s = np.exp(1j * np.pi * (rng.integers(4, size=(1000, 256)) / 2 + 0.25))
-    return door.CIPrecoder("qam", 2), [s, rng.normal(size=(256, 256, 2)) @ [1, 1j]]
+    return module.CIPrecoder("qam", 2), [s, rng.normal(size=(256, 256, 2)) @ [1, 1j]]
 
 
 @pytest.mark.compiled
-@EACH_DOOR
+@EACH_FRAMEWORK
 @pytest.mark.parametrize("kind", ["precoder", "decoder"])
-def test_ctrl_c_ends_a_call(door, kind, monkeypatch):
+def test_ctrl_c_ends_a_call(module, kind, monkeypatch):
     monkeypatch.setenv("SIONNA_CI_BACKEND", "native")
-    block, inputs = long_call(door, kind)
-    inputs = inputs if door is sionna_ci.numpy else [*map(tensor, inputs)]
+    block, inputs = long_call(module, kind)
+    inputs = inputs if module is sionna_ci.numpy else [*map(tensor, inputs)]
     with (
         pytest.raises(KeyboardInterrupt, match="mine"),
         signals_inside_a_call(KeyboardInterrupt("mine")),
     ):
         block(*inputs)
-    assert not np.asarray(door.CIPrecoder("qam", 4)(*problem(3, 4, 5)).status).any()
+    assert not np.asarray(module.CIPrecoder("qam", 4)(*problem(3, 4, 5)).status).any()
 
 
 def test_a_handler_that_does_not_raise_changes_nothing():
@@ -69,10 +69,10 @@ def test_a_handler_that_does_not_raise_changes_nothing():
     assert repeats
 
 
-@EACH_DOOR
+@EACH_FRAMEWORK
 @pytest.mark.parametrize(
     "count", [2**32, 2**70, -(2**32), np.uint64(2**63), np.array([2**32 + 1, 1])], ids=str
 )
-def test_a_count_beyond_int32_does_not_wrap(door, count):
+def test_a_count_beyond_int32_does_not_wrap(module, count):
     with pytest.raises(ValueError, match="between 0 and M = 2"):
-        door.solve_qp(np.array([[[1.0, 2.0], [2.0, 5.0]]] * 2), count)
+        module.solve_qp(np.array([[[1.0, 2.0], [2.0, 5.0]]] * 2), count)

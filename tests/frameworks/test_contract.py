@@ -1,14 +1,14 @@
-"""What every block promises behind every door: shapes, power, statuses, errors and results."""
+"""What every block promises on every framework: shapes, power, statuses, errors and results."""
 
 import numpy as np
 import pytest
-from each_door import EACH_DOOR, plain
+from each_framework import EACH_FRAMEWORK, plain
 from problems import QAM16, assert_sends, ci_mmse, forcing, gaussian, problem, received
 
 from sionna_ci import Status
 from sionna_ci.reference import ci_opt
 
-pytestmark = [pytest.mark.usefixtures("backend"), EACH_DOOR]
+pytestmark = [pytest.mark.usefixtures("backend"), EACH_FRAMEWORK]
 
 MAKERS = {
     "ci": ("CIPrecoder", "qam", 4),
@@ -28,11 +28,11 @@ def name(request):
 
 
 @pytest.fixture
-def make(door, name):
+def make(module, name):
     """Makes a precoder whose results are NumPy arrays."""
 
     def made(**options):
-        layer = getattr(door, MAKERS[name][0])(*MAKERS[name][1:], **options)
+        layer = getattr(module, MAKERS[name][0])(*MAKERS[name][1:], **options)
         return lambda *args, **kwargs: plain(layer(*args, **kwargs))
 
     return made
@@ -68,8 +68,8 @@ def test_block_has_one_gain_and_keeps_every_signal(make):
         ((0,), (0,), ()),
     ],
 )
-def test_leading_axes_broadcast(door, s_shape, h_shape, no_shape):
-    rng, layer = np.random.default_rng(0), door.CIMMSEPrecoder("qam", 4, precision="double")
+def test_leading_axes_broadcast(module, s_shape, h_shape, no_shape):
+    rng, layer = np.random.default_rng(0), module.CIMMSEPrecoder("qam", 4, precision="double")
     s, h, no = rng.choice(QAM16, (*s_shape, 3)), gaussian(rng, *h_shape, 3, 3), rng.random(no_shape)
     out, shape = plain(layer(s, h, no)), np.broadcast_shapes(s_shape, h_shape)
     assert out.x.shape == (*shape, 3)
@@ -143,31 +143,40 @@ def test_bad_input_is_named(make, arguments, error, message):
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [
-        (lambda door: door.LinearPrecoder("zf")(*problem(5, 4, 50)), "K = 5.*Nt = 4.*CIPrecoder"),
-        (lambda door: door.LinearPrecoder("rzf")(S, H), "needs the noise variance"),
-        (lambda door: door.CIMMSEPrecoder("qam", 4)(S, H), "needs the noise variance"),
-        (lambda door: door.CIPrecoder("qam", 6)(S, H), "not on the precoder's constellation"),
-        (lambda door: door.CIPrecoder("qam", 4)(3 * S, H), "not on the precoder's constellation"),
-        (lambda door: door.CIPrecoder("psk", 3)(S, H), "not on the precoder's constellation"),
-        (lambda door: door.LinearPrecoder("mmse"), "'zf', 'rzf'"),
-        (lambda door: door.CIPrecoder("apsk", 4), "'qam', 'pam', 'psk'"),
-        (lambda door: door.CIPrecoder("qam", 3), "even"),
-        (lambda door: door.CIPrecoder(), "constellation_type"),
-        (lambda door: door.CIPrecoder("qam", 4, power=0), "power"),
-        (lambda door: door.CIPrecoder("qam", 4, normalization="slot"), "normalization"),
-        (lambda door: door.CIPrecoder("qam", 4, dtype="float64"), "precision='single' or 'double'"),
-        (lambda door: door.CIPrecoder("qam", 4, precision="half"), "precision"),
-        (lambda door: door.CIPrecoder("qam", 4, normalisation="block"), "normalisation"),
+        (
+            lambda module: module.LinearPrecoder("zf")(*problem(5, 4, 50)),
+            "K = 5.*Nt = 4.*CIPrecoder",
+        ),
+        (lambda module: module.LinearPrecoder("rzf")(S, H), "needs the noise variance"),
+        (lambda module: module.CIMMSEPrecoder("qam", 4)(S, H), "needs the noise variance"),
+        (lambda module: module.CIPrecoder("qam", 6)(S, H), "not on the precoder's constellation"),
+        (
+            lambda module: module.CIPrecoder("qam", 4)(3 * S, H),
+            "not on the precoder's constellation",
+        ),
+        (lambda module: module.CIPrecoder("psk", 3)(S, H), "not on the precoder's constellation"),
+        (lambda module: module.LinearPrecoder("mmse"), "'zf', 'rzf'"),
+        (lambda module: module.CIPrecoder("apsk", 4), "'qam', 'pam', 'psk'"),
+        (lambda module: module.CIPrecoder("qam", 3), "even"),
+        (lambda module: module.CIPrecoder(), "constellation_type"),
+        (lambda module: module.CIPrecoder("qam", 4, power=0), "power"),
+        (lambda module: module.CIPrecoder("qam", 4, normalization="slot"), "normalization"),
+        (
+            lambda module: module.CIPrecoder("qam", 4, dtype="float64"),
+            "precision='single' or 'double'",
+        ),
+        (lambda module: module.CIPrecoder("qam", 4, precision="half"), "precision"),
+        (lambda module: module.CIPrecoder("qam", 4, normalisation="block"), "normalisation"),
     ],
 )
-def test_bad_options_are_named(door, attempt, message):
+def test_bad_options_are_named(module, attempt, message):
     with pytest.raises(ValueError, match=message):
-        attempt(door)
+        attempt(module)
 
 
 @pytest.mark.parametrize("users", [4, 6])
-def test_matches_clarabel(door, users):
+def test_matches_clarabel(module, users):
     s, h = problem(users, 4, 30)
-    out, exact = plain(door.CIPrecoder("qam", 4, precision="double")(s, h)), ci_opt(s, h, QAM16)
+    out, exact = plain(module.CIPrecoder("qam", 4, precision="double")(s, h)), ci_opt(s, h, QAM16)
     np.testing.assert_array_equal(out.status == Status.OK, exact.feasible)
     np.testing.assert_allclose(out.gain * exact.feasible, exact.gain, rtol=1e-6)

@@ -1,11 +1,41 @@
-"""Lets Keras load this package's layers, without importing TensorFlow before it is needed."""
+"""What must be in place before TensorFlow is imported, which this file never does itself.
+
+Keras has to know the layers of a saved model. And TensorFlow's threads do not survive a fork, so
+whoever waits for them there hangs.
+"""
 
 import contextlib
 import importlib
+import os
+import sys
 from types import ModuleType
 from typing import Any
 
 from . import names
+
+_STARTED_BEFORE_FORK: list[bool] = []
+
+
+def _note_fork() -> None:
+    context = sys.modules.get("tensorflow.python.eager.context")
+    _STARTED_BEFORE_FORK.append(
+        bool(context and getattr(context.context_safe(), "_initialized", False))
+    )
+
+
+def watch_forks() -> None:
+    """Note every later fork."""
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=_note_fork)
+
+
+def check_fork() -> None:
+    """Raise in a process in which TensorFlow cannot run."""
+    if any(_STARTED_BEFORE_FORK):
+        raise RuntimeError(
+            "This process was forked from one that had started TensorFlow, so it would hang. Use "
+            "a study's workers=N, or multiprocessing.get_context('spawn')."
+        )
 
 
 def _stand_in(name: str) -> type:

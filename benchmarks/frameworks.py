@@ -1,4 +1,4 @@
-"""Time ``CIPrecoder`` behind the three doors, in processes that take turns. Linux only."""
+"""Time ``CIPrecoder`` on the three frameworks, in processes that take turns. Linux only."""
 
 import argparse
 import contextlib
@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-OUT = Path(__file__).parents[1] / "docs/figures/benchmark/doors.csv"
-DOORS = {"keras": "sionna_ci", "numpy": "sionna_ci.numpy", "torch": "sionna_ci.torch"}
+OUT = Path(__file__).parents[1] / "docs/figures/benchmark/frameworks.csv"
+FRAMEWORKS = {"keras": "sionna_ci", "numpy": "sionna_ci.numpy", "torch": "sionna_ci.torch"}
 # Users, antennas, channels and vectors on each. The large ones take about 0.3 s on one core.
 CASES = [
     (12, 12, 200_000, 1),
@@ -51,10 +51,10 @@ def microseconds(run: Callable[[], Any], vectors: int) -> float:
     return timeit.timeit(run, number=calls) / calls / vectors * 1e6
 
 
-def serve(door: str) -> None:
+def serve(framework: str) -> None:
     """Answer each line of sizes with the microseconds per vector."""
-    layer = importlib.import_module(DOORS[door]).CIPrecoder("qam", 4, backend="native")
-    if door == "torch":
+    layer = importlib.import_module(FRAMEWORKS[framework]).CIPrecoder("qam", 4, backend="native")
+    if framework == "torch":
         sys.modules["torch"].set_num_threads(len(os.sched_getaffinity(0)))
     sizes: list[int] = []
     for line in sys.stdin:
@@ -70,24 +70,26 @@ def race(cores: int, torch_python: str, rounds: int) -> list[dict[str, Any]]:
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with contextlib.ExitStack() as stack:
         servers: dict[str, Any] = {}
-        for door in DOORS:
+        for framework in FRAMEWORKS:
             command = [
-                torch_python if door == "torch" else sys.executable,
+                torch_python if framework == "torch" else sys.executable,
                 __file__,
-                "--door",
-                door,
+                "--framework",
+                framework,
             ]
-            servers[door] = stack.enter_context(subprocess.Popen(command, **pipes))
+            servers[framework] = stack.enter_context(subprocess.Popen(command, **pipes))
         rows = []
         for case in CASES:
-            times: dict[str, list[float]] = {door: [] for door in DOORS}
+            times: dict[str, list[float]] = {framework: [] for framework in FRAMEWORKS}
             for _ in range(rounds):
-                for door, server in servers.items():
+                for framework, server in servers.items():
                     print(*case, file=server.stdin, flush=True)
-                    times[door].append(float(server.stdout.readline()))
+                    times[framework].append(float(server.stdout.readline()))
                     time.sleep(0.02)  # Its threads may still be spinning.
             row = dict(zip(("users", "antennas", "channels", "length"), case, strict=True))
-            medians = {f"{door}_us": statistics.median(times[door]) for door in DOORS}
+            medians = {
+                f"{framework}_us": statistics.median(times[framework]) for framework in FRAMEWORKS
+            }
             rows.append({"cores": cores, **row, **{k: f"{v:.4g}" for k, v in medians.items()}})
             print(rows[-1], flush=True)
     return rows
@@ -96,7 +98,7 @@ def race(cores: int, torch_python: str, rounds: int) -> list[dict[str, Any]]:
 def small_numpy(rounds: int) -> dict[str, Any]:
     """One 12 x 12 vector in double precision beside ZF by ``pinv``, and the time to the first."""
     s, h = (part[0, 0].astype(complex) for part in problems(12, 12, 1, 1))
-    layer = importlib.import_module(DOORS["numpy"]).CIPrecoder("qam", 4, backend="native")
+    layer = importlib.import_module(FRAMEWORKS["numpy"]).CIPrecoder("qam", 4, backend="native")
     ways = [lambda: layer(s, h), lambda: np.linalg.pinv(h) @ s]
     ours, pinv = np.median([[microseconds(way, 1) for way in ways] for _ in range(9 * rounds)], 0)
     starts = [float(subprocess.check_output([sys.executable, "-c", START])) for _ in range(3)]
@@ -116,13 +118,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--torch-python", default=".venv-torch/bin/python", help="has Sionna 2")
     parser.add_argument("--quick", action="store_true", help="fewer rounds, to results/benchmark")
-    parser.add_argument("--door", choices=DOORS, help=argparse.SUPPRESS)
+    parser.add_argument("--framework", choices=FRAMEWORKS, help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if options.door:
-        serve(options.door)
+    if options.framework:
+        serve(options.framework)
         return
     os.environ["TF_CPP_MIN_LOG_LEVEL"] = "3"
-    out, rounds = (Path("results/benchmark/doors.csv"), 3) if options.quick else (OUT, 9)
+    out, rounds = (Path("results/benchmark/frameworks.csv"), 3) if options.quick else (OUT, 9)
     counts = range(1, min(2, len(os.sched_getaffinity(0))) + 1)
     write(out, [row for cores in counts for row in race(cores, options.torch_python, rounds)])
     print(small := small_numpy(rounds))

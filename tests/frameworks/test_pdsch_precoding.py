@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from each_door import check, ci, tensor, total
+from each_framework import check, ci, tensor, total
 from pdsch_tools import channel, on_grid, through, users
 from problems import gaussian
 

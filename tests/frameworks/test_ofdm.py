@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from each_door import Downlink, ci
+from each_framework import Downlink, ci
 from problems import gaussian, received
 from sionna.phy.channel import ApplyOFDMChannel
 from sionna.phy.mimo import StreamManagement

@@ -1,4 +1,4 @@
-"""The doors that this environment has, and what lets one test serve them all."""
+"""The frameworks that this environment has, and what lets one test serve them all."""
 
 import importlib
 
@@ -14,10 +14,10 @@ from sionna_ci.requirements import sionna_version
 
 ON_TORCH = sionna_version().startswith("2")
 framework = importlib.import_module("torch" if ON_TORCH else "tensorflow")
-# The door of the installed Sionna.
+# This package's module for the installed Sionna.
 ci = importlib.import_module("sionna_ci.torch" if ON_TORCH else "sionna_ci")
-EACH_DOOR = pytest.mark.parametrize(
-    "door", [sionna_ci.numpy, ci], ids=["numpy", framework.__name__]
+EACH_FRAMEWORK = pytest.mark.parametrize(
+    "module", [sionna_ci.numpy, ci], ids=["numpy", framework.__name__]
 )
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from each_door import ON_TORCH, check, ci, tensor, total
+from each_framework import ON_TORCH, check, ci, tensor, total
 from link_cases import DRAWS, NEW_DRAWS, NR, RATES, SAME_DRAW, SLOT, SNR_DB, make, measures
 from sionna.phy import config
 from sionna.phy.utils import sim_ber

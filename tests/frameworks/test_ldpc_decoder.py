@@ -1,4 +1,4 @@
-"""LDPC5GDecoder behind every door, against Sionna's."""
+"""LDPC5GDecoder on every framework, against Sionna's."""
 
 import functools
 import pickle
@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from each_door import EACH_DOOR, ON_TORCH, ci, framework, tensor
+from each_framework import EACH_FRAMEWORK, ON_TORCH, ci, framework, tensor
 from sionna.phy.fec import ldpc
 
 import sionna_ci.numpy
@@ -35,51 +35,51 @@ def sionnas(code, snr_db, **options):
 
 
 @pytest.mark.compiled
-@EACH_DOOR
+@EACH_FRAMEWORK
 @pytest.mark.parametrize(
     ("code", "snr_db"),
     [((100, 200, 4), 2), ((400, 440), 7), ((12, 40), -1), ((530, 1500, 6, "bg1"), -1)],
 )
-def test_it_decides_as_sionnas_decoder(door, code, snr_db):
+def test_it_decides_as_sionnas_decoder(module, code, snr_db):
     bits, llr, theirs = sionnas(code, snr_db)
     assert 5 < (theirs != bits).any(1).sum() < 55
     for early_stop in (True, False):
-        ours = np.asarray(door.LDPC5GDecoder(encoder_of(*code), early_stop=early_stop)(llr))
+        ours = np.asarray(module.LDPC5GDecoder(encoder_of(*code), early_stop=early_stop)(llr))
         # The wrong bits too, which shows that a block that fails gets the same 20 iterations.
         np.testing.assert_array_equal(ours, theirs)
         assert ours.dtype == theirs.dtype
 
 
 @pytest.mark.compiled
-@EACH_DOOR
-def test_it_returns_the_codeword_after_a_few_iterations(door):
+@EACH_FRAMEWORK
+def test_it_returns_the_codeword_after_a_few_iterations(module):
     _, llr, theirs = sionnas((100, 200, 4), 2, num_iter=3, return_infobits=False)
-    made = door.LDPC5GDecoder(encoder_of(100, 200, 4), 3, False, cn_update="boxplus", llr_max=20)
+    made = module.LDPC5GDecoder(encoder_of(100, 200, 4), 3, False, cn_update="boxplus", llr_max=20)
     np.testing.assert_array_equal(made(llr), theirs)
-    sized = door.LDPC5GDecoder(k=100, n=200, num_bits_per_symbol=4, return_infobits=False)
+    sized = module.LDPC5GDecoder(k=100, n=200, num_bits_per_symbol=4, return_infobits=False)
     np.testing.assert_array_equal(sized(llr, num_iter=3), theirs)
     assert (np.asarray(sized(llr)) != theirs).any()
 
 
-@EACH_DOOR
-def test_shapes_types_and_copies(door):
-    decoder = door.LDPC5GDecoder(k=100, n=200)
+@EACH_FRAMEWORK
+def test_shapes_types_and_copies(module):
+    decoder = module.LDPC5GDecoder(k=100, n=200)
     llr = received(encoder_of(100, 200), 2)[2]
     bits = np.asarray(decoder(llr))
     np.testing.assert_array_equal(decoder(llr.reshape(5, 3, 4, 200)), bits.reshape(5, 3, 4, 100))
     np.testing.assert_array_equal(decoder(llr[7]), bits[7])
     np.testing.assert_array_equal(decoder(np.asfortranarray(llr[::2])), bits[::2])
     assert tuple(decoder(llr[:0]).shape) == (0, 100)
-    double = np.asarray(door.LDPC5GDecoder(k=100, n=200, precision="double")(llr))
+    double = np.asarray(module.LDPC5GDecoder(k=100, n=200, precision="double")(llr))
     np.testing.assert_array_equal(double, bits.astype(float), strict=True)
-    if door is sionna_ci.numpy:
+    if module is sionna_ci.numpy:
         assert decoder(llr.astype(float)).dtype == float
         np.testing.assert_array_equal(pickle.loads(pickle.dumps(decoder))(llr), bits)
 
 
-@EACH_DOOR
-def test_certain_erased_and_invalid_logits(door, backend):
-    decoder = door.LDPC5GDecoder(encoder_of(100, 200), 6)
+@EACH_FRAMEWORK
+def test_certain_erased_and_invalid_logits(module, backend):
+    decoder = module.LDPC5GDecoder(encoder_of(100, 200), 6)
     bits, sent, _ = received(decoder.encoder, 0, 4)
     llr = np.where(sent, np.inf, -np.inf).astype(np.float32)
     llr[:, ::7] = 0
@@ -108,7 +108,7 @@ def test_compiled_code_marks_a_codeword_with_a_nan():
             np.testing.assert_array_equal(form(tensor(llr[:count])), expected[:count])
 
 
-@EACH_DOOR
+@EACH_FRAMEWORK
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -129,14 +129,14 @@ def test_compiled_code_marks_a_codeword_with_a_nan():
         ({"encoder": 5, "k": None, "n": None}, "must be Sionna's LDPC5GEncoder"),
     ],
 )
-def test_bad_options_are_named(door, options, message):
+def test_bad_options_are_named(module, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
-        door.LDPC5GDecoder(**{"k": 100, "n": 200} | options)
+        module.LDPC5GDecoder(**{"k": 100, "n": 200} | options)
 
 
-@EACH_DOOR
-def test_bad_calls_are_named(door):
-    decoder, llr = door.LDPC5GDecoder(k=100, n=200), np.zeros([2, 200], np.float32)
+@EACH_FRAMEWORK
+def test_bad_calls_are_named(module):
+    decoder, llr = module.LDPC5GDecoder(k=100, n=200), np.zeros([2, 200], np.float32)
     with pytest.raises(ValueError, match=r"\[2, 199\], but expected \[..., 200\]"):
         decoder(llr[:, 1:])
     with pytest.raises(TypeError, match="must be real"):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from each_door import ci
+from each_framework import ci
 from problems import QAM16, gaussian
 
 import sionna_ci.numpy as on_numpy
@@ -43,7 +43,7 @@ def test_what_a_function_does_is_measured(users, antennas, no, length):
     found = {}
     for name in LAYERS:
         call(layer := wrapped(on_numpy, name), users, antennas, length, no)
-        found[name] = layer.reception, layer.biased
+        found[name] = layer.received_points, layer.biased
     assert found == {
         "zf": ("plain", False),
         "rzf": ("plain", True),
@@ -57,7 +57,7 @@ def test_what_a_function_does_is_measured(users, antennas, no, length):
 @pytest.mark.parametrize(("users", "antennas", "length"), [(1, 2, 32), (2, 2, 32), (8, 8, 1)])
 def test_the_varying_gain_of_a_matched_filter_is_no_push(users, antennas, length):
     call(layer := on_numpy.CustomPrecoder(matched), users, antennas, length, 0.01)
-    assert layer.reception == "plain"
+    assert layer.received_points == "plain"
 
 
 @pytest.mark.parametrize(
@@ -98,7 +98,7 @@ def test_a_function_at_unit_power_is_named_and_can_be_measured(module, name):
 def test_a_wrong_statement_on_pushes_is_named():
     with pytest.warns(RuntimeWarning, match="mine pushes outer points"):
         call(layer := wrapped(on_numpy, "ci", pushes=False), 4, 4, 1, 0.01)
-    assert layer.reception == "plain"
+    assert layer.received_points == "plain"
 
 
 def test_a_link_follows_a_function_that_changes():

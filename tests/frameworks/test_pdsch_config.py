@@ -3,7 +3,7 @@
 import pickle
 
 import pytest
-from each_door import ci
+from each_framework import ci
 from pdsch_tools import users
 from sionna.phy.nr import CarrierConfig
 

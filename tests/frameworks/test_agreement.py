@@ -1,4 +1,4 @@
-"""The doors agree with each other, and leave their inputs alone."""
+"""The frameworks agree with each other, and leave their inputs alone."""
 
 import copy
 import inspect
@@ -9,7 +9,7 @@ import sys
 
 import numpy as np
 import pytest
-from each_door import EACH_DOOR, ON_TORCH, ci
+from each_framework import EACH_FRAMEWORK, ON_TORCH, ci
 from problems import QAM16, forcing, gaussian, problem
 from public_interface import PINNED
 
@@ -37,8 +37,8 @@ CASES = [
 EACH_CASE = pytest.mark.parametrize(("name", "made", "given"), CASES, ids=[c[0] for c in CASES])
 
 
-def build(door, name, made):
-    return getattr(door, name) if made is None else getattr(door, name)(*made, **DOUBLE)
+def build(module, name, made):
+    return getattr(module, name) if made is None else getattr(module, name)(*made, **DOUBLE)
 
 
 def assert_same(one, other, tolerance):
@@ -50,13 +50,13 @@ def assert_same(one, other, tolerance):
 
 @EACH_CASE
 def test_same_results(name, made, given, backend):
-    assert_same(*(build(door, name, made)(*given) for door in (sionna_ci.numpy, ci)), 1e-6)
+    assert_same(*(build(module, name, made)(*given) for module in (sionna_ci.numpy, ci)), 1e-6)
 
 
-@EACH_DOOR
+@EACH_FRAMEWORK
 @EACH_CASE
-def test_strided_and_read_only_inputs_stay_as_they_are(door, name, made, given, backend):
-    block, before = build(door, name, made), copy.deepcopy(given)
+def test_strided_and_read_only_inputs_stay_as_they_are(module, name, made, given, backend):
+    block, before = build(module, name, made), copy.deepcopy(given)
     expected = block(*given)
     awkward = [np.flip(np.flip(part).repeat(2, 0)[::2]) for part in given]
     for part in awkward:
@@ -65,10 +65,10 @@ def test_strided_and_read_only_inputs_stay_as_they_are(door, name, made, given, 
     assert_same(given, before, 0)
 
 
-@EACH_DOOR
+@EACH_FRAMEWORK
 @pytest.mark.parametrize(("name", "made", "given"), CASES[:-2], ids=[c[0] for c in CASES[:-2]])
-def test_copies_and_pickles(door, name, made, given):
-    block = build(door, name, made)
+def test_copies_and_pickles(module, name, made, given):
+    block = build(module, name, made)
     expected = block(*given)
     for other in (copy.deepcopy(block), pickle.loads(pickle.dumps(block))):
         assert type(other) is type(block)
@@ -78,24 +78,24 @@ def test_copies_and_pickles(door, name, made, given):
 @pytest.mark.parametrize(
     "attempt",
     [
-        lambda door: door.CIPrecoder("qam", 4, **DOUBLE)(S, H * np.nan),
-        lambda door: door.CIPrecoder("qam", 4, **DOUBLE)(1.1 * S, H),
-        lambda door: door.CIPrecoder("qam", 4)(S.real, H),
-        lambda door: door.CIPrecoder("qam", 4)(S, H[:, :2]),
-        lambda door: door.CIPrecoder("qam", 4)(S, H, "loud"),
-        lambda door: door.CIPrecoder("qam", 4)(S),
-        lambda door: door.CIPrecoder("qam", 4, colour="red"),
-        lambda door: door.CIPrecoder(constellation="qam"),
-        lambda door: door.CIPrecoder(constellation=QAM16[:3]),
-        lambda door: door.CustomPrecoder(lambda s, h, no: s)(S, H),
-        lambda door: door.CustomPrecoder(lambda s, h, no: 1 / 0)(S, H),
-        lambda door: door.CIDemapper("app", "qam", 4)(Y * np.nan, 0.1),
-        lambda door: door.CIDemapper("app", "qam", 4)(Y, -1.0),
-        lambda door: door.CIDemapper("app", "qam", 4)(Y, NO),
-        lambda door: door.CIDemapper("app", "qam", 4)(Y, 0.1, np.ones(3)),
-        lambda door: door.CIDemapper("app", "qam", 4)(door.CIPrecoder("qam", 4)(S, H), 0.1),
-        lambda door: door.solve_qp(ROOTS, 1),
-        lambda door: door.precoding_matrix(H[0, :2, 0], S),
+        lambda module: module.CIPrecoder("qam", 4, **DOUBLE)(S, H * np.nan),
+        lambda module: module.CIPrecoder("qam", 4, **DOUBLE)(1.1 * S, H),
+        lambda module: module.CIPrecoder("qam", 4)(S.real, H),
+        lambda module: module.CIPrecoder("qam", 4)(S, H[:, :2]),
+        lambda module: module.CIPrecoder("qam", 4)(S, H, "loud"),
+        lambda module: module.CIPrecoder("qam", 4)(S),
+        lambda module: module.CIPrecoder("qam", 4, colour="red"),
+        lambda module: module.CIPrecoder(constellation="qam"),
+        lambda module: module.CIPrecoder(constellation=QAM16[:3]),
+        lambda module: module.CustomPrecoder(lambda s, h, no: s)(S, H),
+        lambda module: module.CustomPrecoder(lambda s, h, no: 1 / 0)(S, H),
+        lambda module: module.CIDemapper("app", "qam", 4)(Y * np.nan, 0.1),
+        lambda module: module.CIDemapper("app", "qam", 4)(Y, -1.0),
+        lambda module: module.CIDemapper("app", "qam", 4)(Y, NO),
+        lambda module: module.CIDemapper("app", "qam", 4)(Y, 0.1, np.ones(3)),
+        lambda module: module.CIDemapper("app", "qam", 4)(module.CIPrecoder("qam", 4)(S, H), 0.1),
+        lambda module: module.solve_qp(ROOTS, 1),
+        lambda module: module.precoding_matrix(H[0, :2, 0], S),
     ],
 )
 def test_same_errors(attempt):
@@ -107,22 +107,22 @@ def test_same_errors(attempt):
     assert str(first.value) in str(second.value)
 
 
-@EACH_DOOR
-def test_names_are_the_pinned_ones(door):
-    pinned = re.findall(rf"^{door.__name__}\.(\w+)(?:\(|$)", PINNED.read_text(), re.MULTILINE)
-    assert door.__all__ == pinned
+@EACH_FRAMEWORK
+def test_names_are_the_pinned_ones(module):
+    pinned = re.findall(rf"^{module.__name__}\.(\w+)(?:\(|$)", PINNED.read_text(), re.MULTILINE)
+    assert module.__all__ == pinned
 
 
 def test_same_names_and_arguments():
     assert {"OFDMPrecoder", "GainEstimator", *sionna_ci.numpy.__all__} <= set(ci.__all__)
     for name in set(sionna_ci.numpy.__all__) - {"psk_constellation", "Status"}:
-        ours, theirs = (getattr(door, name) for door in (sionna_ci.numpy, ci))
+        ours, theirs = (getattr(module, name) for module in (sionna_ci.numpy, ci))
         ours, theirs = (
             getattr(x, "__init__", x) if isinstance(x, type) else x for x in (ours, theirs)
         )
         assert inspect.signature(ours) == inspect.signature(theirs)
-    for door in (sionna_ci.numpy, ci):
-        assert issubclass(door.NullSpaceCIPrecoder, door.CIPrecoder)
+    for module in (sionna_ci.numpy, ci):
+        assert issubclass(module.NullSpaceCIPrecoder, module.CIPrecoder)
 
 
 def test_numpy_keeps_the_precision_of_its_inputs():
@@ -133,9 +133,9 @@ def test_numpy_keeps_the_precision_of_its_inputs():
 
 ALONE = f"""
 import importlib, pkgutil, sys
-import sionna_ci.numpy as door
+import sionna_ci.numpy as module
 
-assert door.CIPrecoder("psk", 1)([1 + 0j], [[2j]]).gain == 2 and "scipy" not in sys.modules
+assert module.CIPrecoder("psk", 1)([1 + 0j], [[2j]]).gain == 2 and "scipy" not in sys.modules
 for folder in ("precoding", "receiver", "solver"):
     path = importlib.import_module("sionna_ci." + folder).__path__
     for module in pkgutil.walk_packages(path, "sionna_ci." + folder + "."):
@@ -149,7 +149,7 @@ except ImportError as error:
 """
 
 
-def test_the_maths_loads_no_framework_and_the_other_door_says_what_it_needs():
+def test_the_maths_loads_no_framework_and_the_other_one_says_what_it_needs():
     done = subprocess.run([sys.executable, "-c", ALONE], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "but this is Sionna" in done.stdout and "pip install" in done.stdout

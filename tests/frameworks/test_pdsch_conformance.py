@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from each_door import ci, tensor
+from each_framework import ci, tensor
 from pdsch_tools import channel, on_grid, through, users
 from sionna.phy import nr
 from sionna.phy.mapping import Demapper

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from each_door import ci, tensor
+from each_framework import ci, tensor
 from problems import gaussian
 from sionna.phy.ofdm import OFDMDemodulator, OFDMModulator
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from each_door import check, ci, framework, gradients, score, total
+from each_framework import check, ci, framework, gradients, score, total
 from problems import QAM16, forcing, gaussian, problem
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import ResourceGrid, ResourceGridMapper

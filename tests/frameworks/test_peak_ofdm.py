@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from each_door import Downlink, ci, gradients, plain, tensor, total
+from each_framework import Downlink, ci, gradients, plain, tensor, total
 from pdsch_tools import channel, on_grid, through, users
 from sionna.phy.ofdm import OFDMModulator
 

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 import pytest
-from each_door import Downlink, ci, tensor
+from each_framework import Downlink, ci, tensor
 from pdsch_tools import channel, on_grid, through, users
 from problems import gaussian
 from sionna.phy.ofdm import OFDMDemodulator, OFDMModulator, RZFPrecoder
