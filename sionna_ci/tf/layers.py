@@ -27,7 +27,8 @@ class KerasLayer(PrecodingBlock, keras.layers.Layer):
         precision = self.checked_precision(precision, {k: 0 for k in kwargs if k == "dtype"})
         # Keras would cast a float64 `no` down to float32.
         keras.layers.Layer.__init__(self, autocast=False, **kwargs)
-        self.precision, self.built = precision, True
+        # Only a user's subclass has anything to build.
+        self.precision, self.built = precision, type(self).build is keras.layers.Layer.build
 
     @property
     def cdtype(self) -> tf.DType:

@@ -83,3 +83,16 @@ def test_lists_and_weights_survive_saving(named, tmp_path):
     keras.Model(inputs, layer(*inputs[:2], weights=inputs[2]).x).save(tmp_path / "m.keras")
     loaded = keras.models.load_model(tmp_path / "m.keras")
     np.testing.assert_allclose(loaded(given), layer(*given[:2], weights=given[2]).x, atol=1e-12)
+
+
+def test_a_subclass_is_built_once():
+    shapes = []
+
+    class Mine(LinearPrecoder):
+        def build(self, s_shape, h_shape):
+            shapes.append((tuple(s_shape), tuple(h_shape)))
+
+    layer = Mine("zf")
+    for _ in range(2):
+        layer(*problem(3, 4, 2))
+    assert layer.built and shapes == [((2, 3), (2, 3, 4))]
