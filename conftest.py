@@ -14,8 +14,8 @@ from sionna_ci.requirements import sionna_version
 
 ROOT = Path(__file__).parent
 ON_TORCH = (sionna_version() or "").startswith("2")
-STUDIES_ON_TORCH = ("test_frameworks.py", "test_precoder_settings.py")
-# Beside PyTorch, only the contract suite and the framework's own tests are new.
+STUDIES_ON_TORCH = ("test_frameworks.py", "test_precoder_settings.py", "test_extending.py")
+# Beside PyTorch, only the contract suite, the framework's own tests and those studies are new.
 if ON_TORCH:
     others = [
         path for path in ROOT.glob("tests/*") if path.name not in ("frameworks", "pytorch", "study")
@@ -40,6 +40,15 @@ def _mode(request):
     tf.config.run_functions_eagerly(request.node.get_closest_marker("compiled") is None)
     yield
     tf.config.run_functions_eagerly(False)
+
+
+@pytest.fixture
+def quick_framework(monkeypatch):
+    """Studies that name no framework run on PyTorch or NumPy, which need no time to warm up."""
+    from sionna_ci.study.running import runner
+
+    chosen, usual = runner.chosen_runtime, "torch" if ON_TORCH else "numpy"
+    monkeypatch.setattr(runner, "chosen_runtime", lambda name: chosen(name or usual))
 
 
 @pytest.fixture(params=["native", "portable"])

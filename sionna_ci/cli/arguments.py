@@ -66,6 +66,7 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="how long to wait while the cluster has no worker (default 60)",
     )
+    add("--timing", action="store_true", help="also time each precoder, into timing.csv")
     add("--quiet", action="store_true", help="no progress bar")
 
 

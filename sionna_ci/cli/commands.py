@@ -6,7 +6,7 @@ from typing import Any
 from .. import checks, names
 from ..settings import SETTINGS
 
-_RUN_OPTIONS = ("workers", "scheduler", "worker_timeout")
+_RUN_OPTIONS = ("workers", "scheduler", "worker_timeout", "timing")
 _STUDY_OPTIONS = ("trials", "errors", "seed", "batch_size", "reference_trials", "framework")
 _SEARCH_OPTIONS = ("tolerance", "max_snr_db")
 _OF_A_FILE = ("channel_variable", "channel_axes", "normalize_channel", "user_pool")
@@ -92,7 +92,7 @@ def _report(results: Any, metric: str, out: Path, best: dict | None) -> None:
         print(f"\n{study.table(each, metric)}")
     if best is not None:
         print(f"\nBest of each precoder: {study.table(write_best_of(results, out, best))}")
-    stems = ("results", "plot", "users", "points", "best_of")
+    stems = ("results", "plot", "users", "points", "best_of", "timing")
     files = [stem + end for stem in stems for end in (".csv", ".png", ".pdf")]
     *most, last = [name for name in files if (out / name).exists()]
     print(f"Wrote {', '.join(most)} and {last} to {out}" if most else f"Wrote {last} to {out}")

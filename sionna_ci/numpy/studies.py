@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Namespace, on_numpy
+from ..solver import backends, native
 from . import config
 
 
@@ -17,9 +18,13 @@ class Support:
 
     Attributes:
         xp: its array namespace.
+        version: the framework's.
+        compiles: whether ``compiled`` does anything.
     """
 
     xp: Namespace = on_numpy
+    version: str = np.__version__
+    compiles = False
 
     @contextlib.contextmanager
     def borrowed(self, precision: str, compiled: bool) -> Iterator[None]:
@@ -42,6 +47,10 @@ class Support:
     def compiled(self, method: Callable, *frozen: Any) -> Callable:
         """A link's method as one program. ``frozen`` are the link's values that it may fix."""
         return method
+
+    def backend(self, asked: str) -> str:
+        """The solver's, "native" or "portable", for a layer that asks for this one."""
+        return backends.chosen(asked, native.obstacle)
 
     def for_inference(self, function: Any) -> Any:
         """A user's precoder, without dropout. It is called only while the framework is borrowed."""

@@ -22,6 +22,8 @@ from .storing.measurement import result_rows
 
 # A jackknife needs errors in several groups, or leaving one out would leave none.
 _LEAST_GROUPS = 5
+# They change no draw, but a comparison across them would not be one of precoders.
+_HARDWARE = ("amplifier", "smoothness")
 
 
 class _Crossing(NamedTuple):
@@ -121,11 +123,12 @@ def _is(name: str, value: Any, wanted: Any) -> bool:
 def _partner(curve: _Crossing, baselines: list[_Crossing], named: dict) -> _Crossing | None:
     """The baseline on the curve's link. Among several, the one that has its other settings."""
     found = baselines
-    for name in sorted(curve.settings, key=lambda name: setting(name).stage != "draw"):
+    of_link = [n for n in curve.settings if setting(n).stage == "draw" or n in _HARDWARE]
+    for name in dict.fromkeys([*of_link, *curve.settings]):
         value = None if pd.isna(curve.settings[name]) else curve.settings[name]
         alike = [each for each in found if _is(name, each.settings[name], value)]
-        of_link = setting(name).stage == "draw" and name not in named
-        found = alike if alike or of_link else found
+        if alike or (name in of_link and name not in named):
+            found = alike
     if len(found) > 1:
         varied = [n for n in curve.settings if len({str(c.settings[n]) for c in found}) > 1]
         raise ValueError(
@@ -178,7 +181,7 @@ class _Journal:
         same = (points[["snr_db", "trials", metric]] == row[["snr_db", "trials", metric]]).all(
             axis=1
         )
-        errors = np.array(next(iter(points["groups"][same]), {}).get(metric, []))
+        errors = np.array(points["groups"][same].iloc[0].get(metric, []) if same.any() else [])
         if np.count_nonzero(errors) < _LEAST_GROUPS or row["trials"] < GROUPS:
             return None
         trials = np.ceil((row["trials"] - np.arange(GROUPS)) / GROUPS)

@@ -22,12 +22,13 @@ from .. import tensorflow_hooks
 from ..arrays import on_tensorflow
 from ..numpy import studies
 from ..precoding.custom import CustomPrecoder
+from . import native
 
 
 class Support(studies.Support):
     """Compiles with XLA."""
 
-    xp = on_tensorflow
+    xp, version, compiles = on_tensorflow, tf.__version__, True
 
     def __init__(self) -> None:
         tensorflow_hooks.check_fork()
@@ -61,6 +62,9 @@ class Support(studies.Support):
 
     def compiled(self, method: Callable, *frozen: Any) -> Callable:
         return _under_xla(method, *frozen)
+
+    def backend(self, asked: str) -> str:
+        return native.chosen(asked)
 
     def for_inference(self, function: Any) -> Any:
         # Keras infers unless it is told to train, or a layer's own default says so.

@@ -16,12 +16,14 @@ from torch.nn.modules.module import register_module_forward_pre_hook
 
 from ..arrays import on_torch
 from ..numpy import studies
+from ..solver import backends, native
+from . import solver
 
 
 class Support(studies.Support):
     """Runs without gradients, and with every module that is called in evaluation mode."""
 
-    xp = on_torch
+    xp, version = on_torch, torch.__version__
 
     @contextlib.contextmanager
     def borrowed(self, precision: str, compiled: bool) -> Iterator[None]:
@@ -43,6 +45,10 @@ class Support(studies.Support):
         config.seed = int.from_bytes(words[:2].tobytes())
         if all_libraries:  # Sionna has given PyTorch's generator the same stream as its own.
             torch.manual_seed(int.from_bytes(words[5:7].tobytes()))
+
+    def backend(self, asked: str) -> str:
+        unsuited = solver.unsuited(torch.zeros(1, device=config.device))
+        return backends.chosen(asked, native.obstacle, unsuited)
 
     def for_inference(self, function: Any) -> Any:
         module = getattr(function, "__self__", None)

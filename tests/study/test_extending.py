@@ -9,6 +9,7 @@ import filelock
 import pandas as pd
 import pytest
 
+from sionna_ci.requirements import sionna_version
 from sionna_ci.study import Study, load, run, search_snr, sweep
 from sionna_ci.study.crossing import Search
 from sionna_ci.study.running import cluster, runner, session
@@ -16,15 +17,19 @@ from sionna_ci.study.storing.measurement import Measurement
 
 DATA = Path(__file__).parents[1] / "data"
 LINK = {"precoder": "zf", "users": 2, "antennas": 2, "snr_db": [5, 25]}
+NEEDS_TENSORFLOW = pytest.mark.skipif(
+    sionna_version().startswith("2"), reason="Folders of formats 1 to 3 are TensorFlow's."
+)
 
 
 @pytest.fixture(autouse=True)
-def _no_plots_in_runs(monkeypatch):
+def _no_plots_in_runs(monkeypatch, quick_framework):
     monkeypatch.setattr(runner, "plot", lambda *_, **__: None)
 
 
 def ran(out, trials=50, errors=None, batch_size=20, reference_trials=None, **settings):
     budget = {"errors": errors, "batch_size": batch_size, "reference_trials": reference_trials}
+    budget["framework"] = settings.pop("framework", None)
     return run(Study(sweep(**{**LINK, **settings}), trials, **budget), out, progress=False)
 
 
@@ -67,8 +72,10 @@ def test_only_what_is_missing_is_simulated_and_nothing_is_lost(tmp_path, monkeyp
     assert "keep more trials" in capsys.readouterr().out
 
 
+@NEEDS_TENSORFLOW
 def test_a_folder_of_format_1_is_extended_if_it_was_drawn_alike(tmp_path):
     more = {"precoder": ["zf", "ci"], "snr_db": [10, 20, 30], "trials": 300, "batch_size": 100}
+    more["framework"] = "tensorflow"
     old, large = (shutil.copytree(DATA / "format_1/results", tmp_path / name) for name in "ab")
     pd.testing.assert_frame_equal(
         *(ran(f, **more).filter(like="er") for f in (old, tmp_path / "c"))
@@ -80,9 +87,11 @@ def test_a_folder_of_format_1_is_extended_if_it_was_drawn_alike(tmp_path):
         ran(large, **more)
 
 
+@NEEDS_TENSORFLOW
 def test_a_precoder_in_format_2_is_known_by_its_batches(tmp_path):
     folder = shutil.copytree(DATA / "format_2/errors", tmp_path / "old")
     link = {"snr_db": 15, "path_loss_db": [6, 0], "block_size": 32, "modulation": "qpsk+16qam"}
+    link["framework"] = "tensorflow"
 
     def forcing(s, h, no):
         return s

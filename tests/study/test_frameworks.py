@@ -1,9 +1,11 @@
 """Studies on NumPy and on the framework of the installed Sionna."""
 
 import functools
+import itertools
 import pickle
 import subprocess
 import sys
+import types
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,7 @@ import sionna_ci.numpy
 from sionna_ci.cli import main
 from sionna_ci.requirements import sionna_version
 from sionna_ci.study import Study, load, run, search_snr, sweep
-from sionna_ci.study.running import behaviour, cluster, runner, sampler, simulate, user_code
+from sionna_ci.study.running import behaviour, cluster, runner, sampler, simulate, timing, user_code
 
 INSTALLED = "torch" if sionna_version().startswith("2") else "tensorflow"
 EACH = pytest.mark.parametrize("framework", ["numpy", INSTALLED])
@@ -124,6 +126,28 @@ def test_extending_on_a_channel_file_and_the_users_generators(framework, monkeyp
     assert draws == later_draws(int)[1]
     monkeypatch.setattr(cluster, "simulate", as_on_a_new_worker)
     pd.testing.assert_frame_equal(grown, study("new", precoder=[noisy, "ci"]))
+
+
+@EACH
+def test_times_are_kept_apart_from_the_counts(framework, monkeypatch):
+    link = f"--users 2 --antennas 2 --framework {framework} --quiet --timing"
+    ticks = itertools.count(step=0.125)
+    clocks = {"perf_counter": lambda: next(ticks), "process_time": lambda: 0}
+    monkeypatch.setattr(timing, "time", types.SimpleNamespace(**clocks))
+    first = counted("out", framework, snr_db=10)
+    words = f"ber {link} --snr 10 --trials 200 --batch-size 100 --out out --precoders"
+    for precoder in ("zf", "thp", "zf") if framework == "numpy" else ["zf"]:
+        assert main(f"{words} {precoder}".split()) == 0
+    times = pd.read_csv("out/timing.csv")
+    assert list(times.precoder) == (["thp", "zf"] if framework == "numpy" else ["zf"])
+    assert set(times.seconds_per_vector) == {0.125 / 100} and set(times.backend) == {"native"}
+    assert times.framework[0].startswith(framework) and times.processor.notna().all()
+    assert load("out").ber[0] == first.ber[0] and "vectors" not in load("out")
+    if framework == "numpy":
+        assert main(f"snr {link} --precoders zf --target ber=0.1 --out snr".split()) == 0
+        assert pd.read_csv("snr/timing.csv").snr_db[0] == pytest.approx(
+            load("snr").snr_db[0], abs=1
+        )
 
 
 def test_frameworks_agree_but_do_not_continue_each_other(capsys):

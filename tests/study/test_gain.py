@@ -49,12 +49,14 @@ def made_up(monkeypatch):
 
 def grid(out, seed=1, **settings):
     points = sweep(**{"precoder": list(GAINS), **LINK, "snr_db": range(2, 14), **settings})
-    return run(Study(points, 2000, seed=seed), out, progress=False)
+    return run(Study(points, 2000, seed=seed, framework="numpy"), out, progress=False)
 
 
 def searched(out, seed=1, **settings):
     points = sweep(**{"precoder": list(GAINS), **LINK, **settings})
-    return search_snr(points, out, 0.03, "ber", tolerance=0.7, seed=seed, progress=False)
+    return search_snr(
+        points, out, 0.03, "ber", tolerance=0.7, seed=seed, progress=False, framework="numpy"
+    )
 
 
 @pytest.mark.parametrize("make", [grid, searched])
@@ -87,13 +89,20 @@ def test_each_curve_meets_the_best_baseline_on_its_own_link(tmp_path, made_up, c
     assert "No curve is the baseline" in capsys.readouterr().err
 
 
+def test_a_curve_is_not_compared_across_amplifiers(tmp_path, made_up):
+    rows = grid(tmp_path).assign(amplifier="clipper")
+    rows = pd.concat([rows, rows.query("precoder == 'rzf'").assign(amplifier="rapp")])
+    with pytest.warns(UserWarning, match="1 curve.* left out"), pytest.warns(match="cautious"):
+        assert list(snr_gain(rows, "zf", 0.03, "ber").amplifier) == ["clipper"]
+
+
 def test_a_baseline_that_misses_the_target_gives_a_lower_limit(tmp_path, made_up):
     results = grid(tmp_path, regularization=6, snr_db=[-4, -2, 0, 2])
     (row,) = snr_gain(results, "zf", 0.03, "ber").itertuples()
     assert row.snr_gain_db == np.inf and row.snr_gain_db_low == 2 - row.snr_db_high
 
 
-def test_a_real_link_fills_the_groups_across_batches(tmp_path):
+def test_a_real_link_fills_the_groups_across_batches(tmp_path, quick_framework):
     points = sweep(precoder=["zf", "rzf"], **LINK, modulation="qpsk", snr_db=[2, 4, 6, 8, 10])
     results = run(Study(points, 1010, batch_size=505), tmp_path, progress=False)
     (row,) = snr_gain(results, "zf", 0.1, "ber").itertuples()

@@ -40,7 +40,7 @@ def counted(out, points, trials=400):
     return run(Study(points, trials), out, progress=False)
 
 
-def test_a_users_keyword_gives_what_the_regularization_gives():
+def test_a_users_keyword_gives_what_the_regularization_gives(quick_framework):
     factors = [1e-6, 1, 30]
     points = sweep(precoder="rzf", regularization=factors, **LINK)
     mine = ["mine.py:ridge", "mine.py:Ridge", "zf"]
@@ -87,7 +87,7 @@ def test_a_subclass_of_the_wrapper_keeps_its_methods():
     assert results.ber[0] == results.ber[1] < 0.3 < results.ber[2]
 
 
-def test_on_the_command_line_and_in_a_table_by_itself(capsys):
+def test_on_the_command_line_and_in_a_table_by_itself(capsys, quick_framework):
     link = "--users 3 --antennas 3 --snr 12 --trials 400 --precoders zf,mine.py:ridge --quiet"
     words = "--set factor=0.5:0.5:1,30 --set iterations=2 --set pushes=false"
     assert main(f"ber {link} {words} --best-of --best-by ber --out out".split()) == 0
@@ -99,7 +99,7 @@ def test_on_the_command_line_and_in_a_table_by_itself(capsys):
     assert "KEYWORD=VALUES" in capsys.readouterr().err
 
 
-def test_the_best_of_a_search_has_the_lowest_snr():
+def test_the_best_of_a_search_has_the_lowest_snr(quick_framework):
     curves = sweep(precoder="rzf", users=[2, 3], antennas=3, regularization=[1e-3, 1, 10])
     results = search_snr(curves, "out", 0.1, "ber", tolerance=1, progress=False)
     best = best_of(results)

@@ -59,30 +59,36 @@ def errors(
     ``symbol_bits`` has each user's bits per symbol, or is None for a coded link.
     """
     bits, bits_hat, status, iterations, power = (np.asarray(part)[:trials] for part in result[:5])
-    sent, throughput = bits != _PADDING, float(result.throughput)
-    wrong, lengths = (bits != bits_hat) & sent, sent[0].sum(-1)
-    # For each user who is served: the wrong bits, blocks and symbols, each [trials, units].
-    flags: dict[int, dict[str, NDArray]] = {}
-    for user in map(int, np.flatnonzero(lengths)):
-        its = wrong[:, user, : lengths[user]]
-        flags[user] = {"ber": its, "bler": its.any(-1, keepdims=True)}
-        if symbol_bits:
-            flags[user]["ser"] = its.reshape(trials, -1, symbol_bits[user]).any(-1)
-    of_all = {
-        name: np.concatenate([each[name] for each in flags.values()], 1)
-        for name in next(iter(flags.values()))
-    }
-    tallies = {name: summed(values) for name, values in of_all.items()}
+    lengths, throughput = (bits[0] != _PADDING).sum(-1), float(result.throughput)
+    wrong = _wrong(bits, bits_hat, symbol_bits)
+    # The bits, blocks and symbols [K] that each user has in a trial.
+    units = {"ber": lengths, "bler": lengths > 0, "ser": lengths // (symbol_bits or 1)}
+    tallies = {name: summed(wrong[name], trials * int(units[name].sum())) for name in wrong}
     tallies.update(fallback=summed(status != 0), iterations=summed(iterations))
     if len(set(lengths[lengths > 0])) > 1:  # Then a long block costs more goodput than a short one.
-        tallies["lost"] = summed(wrong.any(-1) * lengths, trials * int(lengths.sum()))
+        tallies["lost"] = summed(wrong["bler"] * lengths, trials * int(lengths.sum()))
     record: dict[str, Any] = {"tallies": tallies, "throughput": throughput}
-    record["groups"] = {name: _grouped(values, first) for name, values in of_all.items()}
+    record["groups"] = {name: _grouped(counts, first) for name, counts in wrong.items()}
     record["energy"] = float(power.sum(dtype=float))
     if per_user:
         record["users"] = [None] * len(lengths)
-        for user, counts in flags.items():
+        for user in np.flatnonzero(lengths):
             share = float(throughput * lengths[user] / lengths.sum())
-            sums = {name: summed(values) for name, values in counts.items()}
+            sums = {n: summed(wrong[n][:, user], trials * int(units[n][user])) for n in wrong}
             record["users"][user] = {"tallies": sums, "throughput": share}
     return record
+
+
+def _wrong(bits: NDArray, bits_hat: NDArray, symbol_bits: tuple | None) -> dict[str, NDArray]:
+    """The wrong bits, blocks and symbols [trials, K]. Errors are few, so it lists their places."""
+    trials, users, longest = bits.shape
+    block, place = np.divmod(np.flatnonzero((bits != bits_hat) & (bits != _PADDING)), longest)
+
+    def counted(blocks: NDArray) -> NDArray:
+        return np.bincount(blocks, minlength=trials * users).reshape(trials, users)
+
+    wrong = {"ber": (in_block := counted(block)), "bler": in_block > 0}
+    if symbol_bits:
+        symbol = block * longest + place // np.take(symbol_bits, block % users)
+        wrong["ser"] = counted(block[np.diff(symbol, prepend=-1) > 0])
+    return wrong

@@ -47,6 +47,7 @@ def run(
     scheduler: str | None = None,
     progress: bool = True,
     worker_timeout: float = 60,
+    timing: bool = False,
 ) -> pd.DataFrame:
     """Simulate what a folder lacks of a study, and write its table and plots.
 
@@ -61,6 +62,7 @@ def run(
         scheduler: the address of a running Dask scheduler to use instead.
         progress: show a progress bar.
         worker_timeout: give up when the cluster has had no worker for this many seconds.
+        timing: also measure each precoder's time per vector on this machine, into ``timing.csv``.
 
     Returns:
         All results in the folder, as ``load`` gives them.
@@ -69,6 +71,8 @@ def run(
         session.check_complete(session.held())
         budget = study.trials, study.reference_trials
         session.simulate([(point, trials_of(point, *budget)) for point in session.points])
+        if timing:
+            session.time([each for each in session.held() if each])
     return _plotted(Path(out), study.metric, USERS)
 
 
@@ -88,6 +92,7 @@ def search_snr(
     progress: bool = True,
     worker_timeout: float = 60,
     framework: str | None = None,
+    timing: bool = False,
 ) -> pd.DataFrame:
     """The SNR at which each curve falls through an error rate, by simulating near the crossing.
 
@@ -103,6 +108,7 @@ def search_snr(
         trials: the most for one SNR. By default those of 20 million symbol vectors.
         seed: as in ``Study``, like ``batch_size`` and ``framework``.
         workers: as in ``run``, like ``scheduler``, ``progress`` and ``worker_timeout``.
+        timing: as in ``run``, for each curve at the SNR that is nearest to its crossing.
 
     Returns:
         A row for each curve, with its settings, ``snr_db``, ``snr_db_low``, ``snr_db_high``, the
@@ -127,7 +133,9 @@ def search_snr(
     search = Search(metric, level, tolerance, most, study.trials)
     how = workers, scheduler, worker_timeout
     with _session(study, Path(out), progress, *how, search=search._asdict()) as session:
-        _search(session, search)
+        curves = _search(session, search)
+        if timing:
+            session.time([_nearest(curve, search) for curve in curves])
     results = _plotted(Path(out), None, POINTS)
     for outcome, count in Counter(filter(_MISSED.get, results["outcome"])).items():
         cause = _MISSED[outcome].format(**search._asdict())
@@ -135,7 +143,7 @@ def search_snr(
     return results
 
 
-def _search(session: Session, search: Search) -> None:
+def _search(session: Session, search: Search) -> list[list[Measurement]]:
     """Follow the curves to their ends, as many at a time as their links stay compiled."""
     pairs = zip(session.held(), session.points, strict=True)
     starts = [held.point if held else point for held, point in pairs]
@@ -150,6 +158,14 @@ def _search(session: Session, search: Search) -> None:
                 snrs = {each.point["snr_db"] for each in renewed}
                 known[curve] = [m for m in known[curve] if m.point["snr_db"] not in snrs] + renewed
             pending = [start for start, steps in zip(pending, needs, strict=True) if steps]
+    return [known[_curve(start)] for start in starts]
+
+
+def _nearest(curve: list[Measurement], search: Search) -> Measurement:
+    """The point that is nearest to the crossing, or for a floor the last."""
+    crossing = search.row(pd.DataFrame(result_rows(curve)))["snr_db"]
+    crossing = min(max(crossing, LEAST_SNR_DB), search.max_snr_db)
+    return min(curve, key=lambda each: abs(each.point["snr_db"] - crossing))
 
 
 def _curve(point: Point) -> str:

@@ -17,7 +17,7 @@ from ..storing import corrections
 from ..storing.extending import Extension
 from ..storing.folder import JOURNAL, RESULTS, Folder
 from ..storing.measurement import Measurement
-from . import naming
+from . import naming, timing
 from .sampler import LINKS_KEPT, BatchInputs, program_key
 from .simulate import Job
 
@@ -105,6 +105,12 @@ class Session:
             each.clear()
         self._collect(asked)
         return asked
+
+    def time(self, measurements: list[Measurement]) -> None:
+        """Write how long the precoder of each point takes here."""
+        ordered = sorted(measurements, key=lambda each: link_key(each.point))
+        rows = {each: timing.timed(self._inputs, each) for each in ordered}
+        timing.write(self.folder.path, [rows[each] for each in measurements])
 
     def _tell(self, line: str) -> None:
         if line not in self._told:

@@ -21,6 +21,7 @@ from .spreadsheet import read_results
 
 JOURNAL, _LOCK = "batches.jsonl", ".lock"
 RESULTS, USERS, POINTS, BEST = "results.csv", "users.csv", "points.csv", "best_of.csv"
+TIMING = "timing.csv"
 # The keywords of the best-of view, by which a later run makes it again.
 BEST_KEYWORDS = "best_of.json"
 # What is made from each table, and would be stale after it has changed.
