@@ -68,7 +68,7 @@ class Amplifier:
             x: [..., Nt, T, F] complex, as from ``OFDMPrecoder``.
             power: the precoder's, at which all antennas together saturate.
             subcarriers: those in use, as a grid's ``effective_subcarrier_ind``. By default all.
-                For ``torch.compile`` with ``fullgraph=True``, they must be a list or a range.
+                With ``fullgraph=True``, read that outside the function, as Sionna cannot trace it.
             h: [..., K, Nt, T or 1, F or 1] complex, the served users' channels as the transmitter
                 knows them, at any scale. Only ``cfr="null-space"`` uses them.
         """
@@ -78,7 +78,7 @@ class Amplifier:
         if self.cfr == "null-space":
             _check_channel(h, x)
         levels = self.levels(checks.positive("power", power) / x.shape[-3])
-        return self.at_levels(x, *levels, Band(x.shape[-1], subcarriers), h)
+        return self.at_levels(x, *levels, Band(x.shape[-1], subcarriers, xp), h)
 
     def levels(self, saturation: float) -> tuple[float, float, float]:
         """The back-off as a factor on amplitudes, and the limits of CFR and amplifier as powers."""

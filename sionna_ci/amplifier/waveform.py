@@ -4,26 +4,32 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..arrays import Array, keep, namespace, quotient, scaled, squared
+from ..arrays import Array, Namespace, keep, namespace, on_numpy, quotient, scaled, squared
 from ..solver.oversampling import to_samples, to_spectrum
 
 
 class Band:
     """The ``used`` ones of ``size`` subcarriers; by default all.
 
-    Attributes:
-        channel: the subcarriers from the first used one to the last.
+    To ``torch.compile``, the values of a NumPy array are unknown, so they count as data here.
     """
 
-    def __init__(self, size: int, used: Sequence[int] | None) -> None:
-        # Plain Python, so that torch.compile can trace it.
-        numbers = list(range(size)) if used is None else [int(number) for number in used]
-        different = set(numbers)
-        self._used = [number in different for number in range(size)]
-        self.size, self.count = size, sum(self._used)
-        if not self.count or self.count != len(numbers):
+    def __init__(self, size: int, used: Sequence[int] | None, xp: Namespace = on_numpy) -> None:
+        self._used = list(range(size)) if used is None else used
+        self.size, self.count = size, len(self._used)
+        listed = isinstance(self._used, list | tuple | range)
+        known = self._used if listed else xp.evaluated(lambda: used)
+        if known is None:
+            return
+        inside = {int(number) for number in known if 0 <= number < size}
+        if not self.count or len(inside) != self.count:
             raise ValueError(f"subcarriers must be different numbers from 0 to {size - 1}.")
-        self.channel = range(min(numbers), max(numbers) + 1)
+
+    def channel(self, like: Array) -> tuple[Array, Array]:
+        """The first used subcarrier, and the width up to the last one."""
+        xp = namespace(like)
+        numbers = xp.constant(self._used, like, "int32")
+        return xp.min(numbers), xp.max(numbers) - xp.min(numbers) + 1
 
     def samples(self, x: Array) -> Array:
         """[..., 4 F] from subcarriers [..., F]."""
@@ -41,7 +47,9 @@ class Band:
         """[..., F] with zeros on the unused subcarriers."""
         if self.count == self.size:
             return x
-        return keep(namespace(x).constant(self._used, x, "bool"), x)
+        xp = namespace(x)
+        numbers, empty = xp.constant(self._used, x, "int32"), xp.zeros([self.size], x, "int32")
+        return keep(xp.put(empty, numbers[:, None], xp.ones_like(numbers)) > 0, x)
 
 
 class Amplified(NamedTuple):
@@ -120,9 +128,10 @@ def measured(x: Array, samples: Array, bins: Array, band: Band) -> Amplified:
 
     spectrum, below = xp.sum(squared(bins), (-3, -2)) / symbols, 3 * band.size // 2
     spectrum = xp.concat([spectrum[..., -below:], spectrum[..., :-below]], -1)
-    first, width = below + band.channel.start, len(band.channel)
+    first, width = band.channel(spectrum)
+    place = xp.arange(spectrum.shape[-1], spectrum) - below
     lower, inside, upper = (
-        xp.sum(spectrum[..., start : start + width], -1)
+        xp.sum(keep((place >= start) & (place < start + width), spectrum), -1)
         for start in (first - width, first, first + width)
     )
     leakage = quotient(xp.maximum(lower, upper), inside)

@@ -132,7 +132,7 @@ def test_null_space_beats_the_blind_cfr_at_any_load(
 
 
 def test_null_space_converges_to_clarabels_optimum(monkeypatch):
-    monkeypatch.setattr("sionna_ci.amplifier.cfr._NULL_SPACE", (1000, 0.15))
+    monkeypatch.setattr("sionna_ci.amplifier.cfr._NULL_SPACE", (600, 0.15))
     x, h = (part[:1, ..., :1, :6] for part in zero_forced(2, 4))
     x *= 0.4 / np.sqrt(np.mean(abs(x) ** 2))
     out = Amplifier("linear", cfr="null-space")(x, h=h)

@@ -123,8 +123,10 @@ def test_second_derivatives_raise():
 def test_the_amplifier_is_one_graph(cfr):
     torch.compiler.reset()
     amplifier, x = ci.Amplifier("rapp", 3.0, cfr=cfr), torch.randn(2, 1, 12) + 0j
+    grid = sionna.phy.ofdm.ResourceGrid(1, 12, 15e3, num_guard_carriers=(2, 1), dc_null=True)
     compiled = torch.compile(amplifier, fullgraph=True, backend="eager")
-    torch.testing.assert_close(compiled(x), amplifier(x))
+    for used in (None, grid.effective_subcarrier_ind):
+        torch.testing.assert_close(compiled(x, 1.0, used), amplifier(x, 1.0, used))
 
 
 def loopback(configs):
