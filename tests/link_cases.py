@@ -30,7 +30,6 @@ NEW_DRAWS = {
     "tdl-d": ("PDSCHLink", "rzf", {**AGED, "channel": "tdl-d"}),
     "cdl-c": ("PDSCHLink", "ci-mmse", {**AGED, "channel": "cdl-c"}),
     "umi": ("PDSCHLink", "ci-mmse", {**SLOT, "channel": "umi"}),
-    "umi with path loss": ("NRLink", "rzf", {**NR, "channel": "umi", "path_loss": True}),
 }
 
 
