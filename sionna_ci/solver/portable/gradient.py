@@ -39,7 +39,7 @@ def _backward(task: Task, inputs: Inputs, result: Result, upstream: tuple) -> In
         return in_tiles(task, inputs, step, wanted, sums, **tiling)
 
     sums = each(xp.zeros_like, inputs)
-    tiling = {"share": not has_ring(task), "own": task.method != "zf"}
+    tiling = {"share": not has_ring(task), "matrix_each": task.method != "zf"}
     if task.method != "rzf":
         sums = add("solved", result.status == int(Status.OK), sums, **tiling)
     if task.method == "ci-cf":
