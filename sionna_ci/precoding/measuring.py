@@ -1,5 +1,6 @@
 """What a user's precoder does, from its symbols s and the noiseless samples y that arrive."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -58,10 +59,12 @@ def _fit(s: Array, y: Array) -> tuple[Array, Array, Array]:
 
 def behaviour(s: NDArray, h: NDArray, no: NDArray, x: NDArray) -> Behaviour | None:
     """From a call's s [..., K], h [..., K, Nt], no and x [..., Nt]. None if nothing was sent."""
+    if not s.size:
+        return None
     s, h, no, x = _first_blocks(s, h, no, x)
-    y = (h @ x[..., None])[..., 0]
     if not s.any():
         return None
+    y = (h @ x[..., None])[..., 0]
     errors = _outwards(y - s, s)
     pushed = _leans_outwards(errors - np.median(errors), _PUSHED_RATIO)
     if h.shape[1] == 1 and s.shape[1] > s.shape[2]:
@@ -87,16 +90,15 @@ def _leans_outwards(errors: NDArray, ratio: float) -> bool:
 
 def _first_blocks(s: NDArray, h: NDArray, no: NDArray, x: NDArray) -> tuple[NDArray, ...]:
     """The same as [blocks, L, ...], with h [blocks, 1 or L, K, Nt], for a few thousand vectors."""
-    leading = s.shape[:-1] or (1,)
-    count = max(1, _MOST_VECTORS // leading[-1])
-    place = np.unravel_index(np.arange(min(count, np.prod(leading[:-1]))), leading[:-1] or (1,))
+    *outer, length = (1, 1, *s.shape[:-1])
+    count = min(math.prod(outer), max(1, _MOST_VECTORS // length))
+    place = *np.unravel_index(np.arange(count), outer), slice(_MOST_VECTORS)
 
-    def first(part: NDArray, rest: tuple[int, ...], length: int = leading[-1]) -> NDArray:
-        shape = *(leading[:-1] or (1,)), length, *rest
-        return np.broadcast_to(part, shape)[..., :_MOST_VECTORS, *[slice(None)] * len(rest)][place]
+    def first(part: NDArray, *sizes: int) -> NDArray:
+        return np.broadcast_to(part, (*outer, *sizes))[place]
 
-    channels = first(h, h.shape[-2:], h.shape[-3] if h.ndim > 2 else 1)
-    return first(s, s.shape[-1:]), channels, first(no, ()), first(x, x.shape[-1:])
+    channels = first(h, *(1, *h.shape)[-3:])
+    return first(s, length, s.shape[-1]), channels, first(no, length), first(x, length, x.shape[-1])
 
 
 def _is_folded(s: NDArray, y: NDArray) -> bool:
@@ -111,15 +113,18 @@ def _is_folded(s: NDArray, y: NDArray) -> bool:
 
 def _wrong_gain(s: NDArray, y: NDArray, noise: NDArray) -> tuple[float, float] | None:
     """Whether another gain would lower the squared error, noise included, for many vectors."""
+    # The precoder's `no` is a mean over all K users, so it is spread over those that are served.
+    served = np.count_nonzero(s, -1)
+    noise = noise * s.shape[-1] / np.maximum(2 * served, 1)
     with np.errstate(all="ignore"):
         factor, s, y = _fit(s, y)
-    energy, noise = np.sum(s**2, -1), noise * np.sum(s != 0, -1) / 2
+    energy, noise = np.sum(s**2, -1), noise * np.count_nonzero(s, -1)
     stated, measured = (np.sum((scale * y - s) ** 2, -1) for scale in (1, factor))
     factor = factor[..., 0]
     better = stated + noise > 1.25 * (measured + factor**2 * noise) + 1e-3 * energy
     # An untrained network delivers the symbols at no gain at all.
     wrong = better & (measured < energy / 4)
-    if wrong.mean() < 0.25:
+    if wrong.sum() < max(8, wrong.size / 4):
         return None
     low, high = np.quantile(1 / factor[wrong], [0.05, 0.95])
     return float(low), float(high)

@@ -1,5 +1,7 @@
 """A user's function is judged by what it does, and fares like the built-in precoder."""
 
+import warnings
+
 import numpy as np
 import pytest
 from each_framework import ci
@@ -93,6 +95,15 @@ def test_a_function_at_unit_power_is_named_and_can_be_measured(module, name):
         assert link.run(draw, 18).ber > 5 * expected
     link.precoder = wrapped(module, name, unit_power=True, gain="measured")
     assert float(link.run(draw, 18).ber) == pytest.approx(expected, abs=2 / draw.bits.shape[0] / 16)
+
+
+@pytest.mark.parametrize("name", ["rzf", "ci", "ci-mmse", "thp"])
+def test_a_right_gain_gets_no_warning(name):
+    for users, antennas in ((1, 1), (1, 4), (2, 2), (4, 8), (8, 8), (12, 8)):
+        for no in (10, 1, 0.1, 1e-2, 1e-5):
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                call(wrapped(on_numpy, name), users, antennas, 1, no)
+            assert not caught, (users, antennas, no)
 
 
 def test_a_wrong_statement_on_pushes_is_named():

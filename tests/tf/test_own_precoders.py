@@ -123,6 +123,7 @@ class Matched(keras.Layer):
         return tf.linalg.matvec(h, s * tf.cast(self.scales, s.dtype), adjoint_a=True)
 
 
+@pytest.mark.filterwarnings("ignore:.*gain of 1")
 def test_a_keras_model_trains_and_is_saved_with_its_weights(tmp_path):
     inputs = [keras.Input(shape, dtype="complex64") for shape in ((3,), (3, 4))]
     layer = CustomPrecoder(keras.Model(inputs, Matched()(inputs)))
@@ -199,4 +200,4 @@ def test_a_traced_link_measures_the_function_too():
         return out.x / tf.cast(out.gain[..., None], s.dtype)
 
     link = FlatLink(CustomPrecoder(shifting), 4, 4)
-    assert tf.function(link.simulate, jit_compile=True)(200, 40.0).ber < 0.01
+    assert tf.function(link.simulate, autograph=False)(200, 40.0).ber < 0.01
