@@ -8,7 +8,7 @@ import keras
 import numpy as np
 import pandas as pd
 import pytest
-from problems import forcing
+from problems import forcing, problem
 from public_interface import PINNED, interface
 
 import sionna_ci
@@ -66,6 +66,16 @@ def test_stored_model_of_format_2_opens():
             np.testing.assert_allclose(
                 x, data[f"output_{number}"], atol=0.02 if number == 4 else 1e-5
             )
+
+
+def test_stored_model_of_format_3_opens():
+    """It holds a ``CustomPrecoder`` that measures its pushes and its gain."""
+    model = keras.models.load_model(
+        ROOT / "tests/data/format_3/model.keras", {"tests>forcing": forcing}
+    )
+    (s, h), layer = problem(2, 3), model.layers[-1]
+    assert (layer.pushes, layer.gain) == (None, "measured")
+    np.testing.assert_allclose(model([s, h]), sionna_ci.LinearPrecoder("zf")(s, h).x, atol=1e-5)
 
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
