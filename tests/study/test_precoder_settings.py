@@ -20,6 +20,10 @@ def ridge(s, h, no, factor=1.0, iterations=0):
     h_h = h.conj().swapaxes(-1, -2)
     return (h_h @ np.linalg.solve(h @ h_h + 3 * factor * no * np.eye(3), s[..., None]))[..., 0]
 
+def unit(s, h, no):
+    x = ridge(s, h, 0 * np.asarray(no))
+    return x / np.linalg.norm(x, axis=-1, keepdims=True)
+
 class Ridge:
     def __init__(self, factor):
         self.factor = factor
@@ -97,6 +101,18 @@ def test_on_the_command_line_and_in_a_table_by_itself(capsys, quick_framework):
     pd.testing.assert_frame_equal(load(shutil.copy("out/results.csv", "copy.csv")), results)
     assert main(f"ber {link} --set factor --out other".split()) == 2
     assert "KEYWORD=VALUES" in capsys.readouterr().err
+
+
+def test_a_wrong_gain_is_named_once_and_can_be_measured(quick_framework):
+    link = "--users 3 --antennas 3 --snr 15,25 --trials 400 --precoders zf,mine.py:unit --quiet"
+    with pytest.warns(RuntimeWarning, match="precoder unit .* gain=measured") as caught:
+        assert main(f"ber {link} --set gain=stated,measured --out out".split()) == 0
+    zf, stated, measured = load("out").bit_errors.to_numpy().reshape(3, 2)
+    assert len(caught) == 1 and list(measured) == list(zf) and (stated > zf).all()
+    exec(SOURCE, mine := {})
+    given = CustomPrecoder(mine["unit"], gain="measured")
+    results = counted("given", sweep(precoder=given, users=3, antennas=3, snr_db=[15, 25]))
+    assert list(results.bit_errors) == list(zf)
 
 
 def test_the_best_of_a_search_has_the_lowest_snr(quick_framework):

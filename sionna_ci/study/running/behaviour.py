@@ -13,6 +13,7 @@ import numpy as np
 
 from ... import names
 from ...nr.transport_size import mcs
+from ...precoding import custom
 from ...precoding.constellations import named_points
 from ..points import Point, key, precoder_keywords
 from . import precoders
@@ -27,8 +28,13 @@ def note(code: UserCode, point: Point, objects: dict[str, UserCode]) -> None:
     """Record what an object gives in the case of this point."""
     if (case := _case(code, point)) not in code.outputs:
         code.topologies[case] = objects.get(case)
-        code.outputs[case], random = _observed(code, case)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            code.outputs[case], random = _observed(code, case)
         code.random |= random
+        # Each is said here, since compiled batches cannot and nobody may be watching a worker.
+        for each in {str(each.message): each for each in caught}.values():
+            code.warned |= each.filename == custom.__file__
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
         if code.outputs[case] is None:
             warnings.warn(
                 f"The {code.setting} {code.name} gives other outputs each time, so the seed does "

@@ -11,10 +11,12 @@ import site
 import sys
 import sysconfig
 import uuid
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from ...precoding import custom
 from .runtime import Runtime
 
 _LIBRARIES = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
@@ -34,11 +36,13 @@ class UserCode:
         outputs: on fixed inputs, for each case. None stands for outputs that do not repeat.
         topologies: the function that a channel model needs in each case.
         random: whether its outputs depend on the seed.
+        warned: whether ``CustomPrecoder`` has objected to what it does, which is said only once.
     """
 
     def __init__(self, setting: str, given: Any, runtime: Runtime) -> None:
         self.setting, self.given, self.runtime = setting, given, runtime
         self.folder, self.by_name, self.random = os.getcwd(), isinstance(given, str), False
+        self.warned = False
         self.outputs: dict[str, list | None] = {}
         self.topologies: dict[str, UserCode | None] = {}
         self._token = uuid.uuid4().int
@@ -69,7 +73,11 @@ def running(runtime: Runtime, code: UserCode | None, compiled: bool = False) -> 
     sys.path.extend(added)
     try:
         # Compiled code would keep the random numbers from when it was traced.
-        with runtime.borrowed(compiled and not (code and code.random)):
+        compiled = compiled and not (code and code.random)
+        with runtime.borrowed(compiled), contextlib.ExitStack() as stack:
+            if code and code.warned:
+                stack.enter_context(warnings.catch_warnings())
+                warnings.filterwarnings("ignore", category=RuntimeWarning, module=custom.__name__)
             yield
     except out_of_memory:
         raise MemoryError("A batch does not fit into memory. Give a smaller batch size.") from None
