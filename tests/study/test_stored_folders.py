@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from sionna_ci.study import Study, load, run, search_snr, sweep
+from sionna_ci.study import Study, load, run, search_snr, snr_gain, sweep
 from sionna_ci.study.running import runner
 
 STORED = Path(__file__).parents[1] / "data/format_2"
@@ -55,3 +55,33 @@ def test_format_3_opens_and_resumes(make, tmp_path, monkeypatch):
         written = pd.read_csv(file, float_precision="round_trip")
         pd.testing.assert_frame_equal(load(file), written, check_exact=True)
         pd.testing.assert_frame_equal(load(folder / file.name), written, rtol=1e-4)
+
+
+def tuned(folder):
+    """Makes ``format_4/tuned``: precoders with settings on NumPy, in two batches."""
+    link = {**LINK, "snr_db": [10, 20, 30], "block_size": 4}
+    points = sweep(precoder="rzf", regularization=[0.5, 1], **link)
+    points += sweep(precoder=f"{STORED}/mine.py:forcing", precoder_gain="measured", **link)
+    run(Study(points, 100, batch_size=50, framework="numpy"), folder, progress=False)
+
+
+def gains(folder):
+    """Makes ``format_4/gains``: a search on TensorFlow."""
+    points = sweep(precoder=["zf", "ci"], users=2, antennas=2)
+    search_snr(points, folder, 0.1, "ber", tolerance=1, batch_size=200, progress=False)
+
+
+@pytest.mark.parametrize(("make", "baseline"), [(tuned, "forcing"), (gains, "zf")])
+def test_format_4_opens_resumes_and_keeps_its_gains(make, baseline, tmp_path, monkeypatch):
+    monkeypatch.setattr(runner, "plot", lambda *_, **__: None)
+    stored = STORED.with_name("format_4") / make.__name__
+    folder = shutil.copytree(stored, tmp_path / "copy")
+    journal = folder / "batches.jsonl"
+    journal.write_text("".join(journal.read_text().splitlines(keepends=True)[:-1]))
+    make(folder)
+    written = pd.read_csv(stored / "results.csv", float_precision="round_trip")
+    pd.testing.assert_frame_equal(load(stored), written, check_exact=True)
+    pd.testing.assert_frame_equal(load(folder), written, rtol=1e-4)
+    found, pinned = snr_gain(load(stored), baseline, 0.1, "ber"), pd.read_csv(stored / "gains.csv")
+    assert found.paired.all()
+    pd.testing.assert_frame_equal(found.filter(like="snr"), pinned.filter(like="snr"))
