@@ -51,6 +51,7 @@ def test_a_scheduler_that_stops(tmp_path, capsys, caplog, monkeypatch):
     assert "has stopped" in line and "resumes" in line and not caplog.records
 
 
+@pytest.mark.filterwarnings("ignore:.*should deliver the symbols:RuntimeWarning")
 def test_a_worker_in_another_folder_finds_the_channels_and_the_precoder(tmp_path, monkeypatch):
     (tmp_path / "elsewhere").mkdir()
     np.save(tmp_path / "ch.npy", problem(2, 2, 9)[1])

@@ -18,6 +18,8 @@ from sionna_ci.cli import main
 from sionna_ci.study import Study, load, plot, run, sweep
 from sionna_ci.study.running import behaviour, cluster, runner, sampler, simulate, user_code
 
+# Some precoders here are poor on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:.*should deliver the symbols:RuntimeWarning")
 LINK = {"users": 2, "antennas": 3, "snr_db": 8}
 COMMAND = "ber --users 2 --antennas 3 --snr 8 --trials 40 --batch-size 20 --quiet --out out"
 SOURCE = """

@@ -88,6 +88,7 @@ def test_a_folder_of_format_1_is_extended_if_it_was_drawn_alike(tmp_path):
 
 
 @NEEDS_TENSORFLOW
+@pytest.mark.filterwarnings("ignore:.*should deliver the symbols:RuntimeWarning")
 def test_a_precoder_in_format_2_is_known_by_its_batches(tmp_path):
     folder = shutil.copytree(DATA / "format_2/errors", tmp_path / "old")
     link = {"snr_db": 15, "path_loss_db": [6, 0], "block_size": 32, "modulation": "qpsk+16qam"}

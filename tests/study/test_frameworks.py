@@ -19,6 +19,8 @@ from sionna_ci.requirements import sionna_version
 from sionna_ci.study import Study, load, run, search_snr, sweep
 from sionna_ci.study.running import behaviour, cluster, runner, sampler, simulate, timing, user_code
 
+# Some precoders here are poor on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:.*should deliver the symbols:RuntimeWarning")
 INSTALLED = "torch" if sionna_version().startswith("2") else "tensorflow"
 EACH = pytest.mark.parametrize("framework", ["numpy", INSTALLED])
 LINK = {"users": 2, "antennas": 2, "snr_db": 10}

@@ -11,6 +11,8 @@ from sionna_ci.numpy import CustomPrecoder
 from sionna_ci.study import Study, best_of, load, required_snr, run, search_snr, sweep
 from sionna_ci.study.running import runner
 
+# Some precoders here are poor on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:.*should deliver the symbols:RuntimeWarning")
 LINK = {"users": 3, "antennas": 3, "snr_db": 12}
 SOURCE = """
 import numpy as np

@@ -76,7 +76,7 @@ def _unsignalled_dmrs(point: Point) -> bool:
 
 
 def _estimates_for_user_code(point: Point) -> bool:
-    """An uncoded flat link only slices, whatever the precoder does."""
+    """The users of an uncoded flat link estimate nothing."""
     estimates = point.get("chain", "flat") != "flat" or is_coded(point) or point.get("rates", False)
     return estimates and point.get("precoder", "zf") not in names.PRECODERS
 
