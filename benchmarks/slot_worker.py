@@ -36,9 +36,9 @@ def timed(stage: str, function: Callable) -> Callable:
 class TimedStages(dict):
     """Takes the place of the links' table of compiled stages."""
 
-    def setdefault(self, key: str, function: Any = None) -> Callable:
+    def __setitem__(self, key: str, function: Callable) -> None:
         names = [stage for name, stage in COMPILED.items() if f"{name}'" in key]
-        return super().setdefault(key, timed(names[0], function) if names else function)
+        super().__setitem__(key, timed(names[0], function) if names else function)
 
 
 def time_the_stages() -> None:

@@ -90,12 +90,13 @@ def _leans_outwards(errors: NDArray, ratio: float) -> bool:
 
 def _first_blocks(s: NDArray, h: NDArray, no: NDArray, x: NDArray) -> tuple[NDArray, ...]:
     """The same as [blocks, L, ...], with h [blocks, 1 or L, K, Nt], for a few thousand vectors."""
-    *outer, length = (1, 1, *s.shape[:-1])
+    leading = [1, 1, *s.shape[:-1]]
+    outer, length = leading[:-1], leading[-1]
     count = min(math.prod(outer), max(1, _MOST_VECTORS // length))
-    place = *np.unravel_index(np.arange(count), outer), slice(_MOST_VECTORS)
+    blocks = np.unravel_index(np.arange(count), outer)
 
     def first(part: NDArray, *sizes: int) -> NDArray:
-        return np.broadcast_to(part, (*outer, *sizes))[place]
+        return np.broadcast_to(part, (*outer, *sizes))[blocks][:, :_MOST_VECTORS]
 
     channels = first(h, *(1, *h.shape)[-3:])
     return first(s, length, s.shape[-1]), channels, first(no, length), first(x, length, x.shape[-1])

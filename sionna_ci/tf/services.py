@@ -14,7 +14,7 @@ from sionna.phy.utils import complex_normal
 
 from .. import services
 from ..arrays import Namespace, Shape, on_tensorflow
-from ..arrays.tensorflow_internals import under_xla
+from ..arrays.tensorflow_internals import taping, under_xla
 from . import topology
 from .compiling import jitted, untraced
 
@@ -84,7 +84,7 @@ class Services(services.Services):
 
     @property
     def compiles_stages(self) -> bool:
-        return tf.executing_eagerly() and not tf.config.functions_run_eagerly()
+        return tf.executing_eagerly() and not (tf.config.functions_run_eagerly() or taping())
 
     def stage(self, function: Callable, *settings: object) -> Callable:
         return jitted(function, *settings, self.real)

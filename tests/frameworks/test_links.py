@@ -85,14 +85,18 @@ def test_links_go_into_sim_ber(title):
 
 TRAINED = {
     "flat": ("FlatLink", {"block_size": 32}),
-    "nr": ("NRLink", {**NR, "amplifier": "rapp"}),
-    "nr told": ("NRLink", {**NR, "receiver": "true-gain", "csi": "noisy"}),
+    "nr": ("NRLink", NR),
+    "nr told": ("NRLink", {**NR, "receiver": "true-gain", "csi": "noisy", "amplifier": "rapp"}),
     "pdsch": ("PDSCHLink", SLOT),
     "pdsch aware": ("PDSCHLink", {**SLOT, "receiver": "aware"}),
 }
 
 
-@pytest.mark.parametrize("title", TRAINED)
+# As in a user's process, where TensorFlow compiles the stages of the calls without a tape.
+COMPILED = pytest.param("nr", marks=pytest.mark.compiled)
+
+
+@pytest.mark.parametrize("title", [COMPILED, *sorted(set(TRAINED) - {"nr"})])
 def test_rates_have_the_gradient_of_finite_differences(title):
     (name, options), parameters = TRAINED[title], []
     inner = ci.CIMMSEPrecoder("qam", 4, precision="double")
