@@ -1,111 +1,82 @@
-"""Symbol error rates with peak-limited amplifiers and with one-bit converters.
+"""Symbol error rates on flat channels, with peak-limited amplifiers and with one-bit converters."""
 
-A study takes neither a layer's options nor a peak limit on a function, so this runs the links
-itself, in one process, whatever --workers says. It saves each curve and resumes after the last.
-"""
-
-from collections import defaultdict
+import warnings
 from functools import partial
 from typing import Any, NamedTuple
 
 import limited_rivals as rivals
 import pandas as pd
-from common import Scenario
-from sionna.phy import config
+from common import Point, Scenario
 
-from sionna_ci import CustomPrecoder, FlatLink, OneBitCIPrecoder, PeakLimitedCIPrecoder, names
-from sionna_ci.study import plot, required_snr, table
-from sionna_ci.study.running import counting
-from sionna_ci.study.statistics import Tally, columns
+from sionna_ci import names
+from sionna_ci.study import Study, required_snr, snr_gain, sweep
 
-BLOCK_SIZE, BATCH_SIZE = 32, 50
+BLOCK_SIZE, BATCH_SIZE, TRIALS = 32, 50, 200
 # The symbol error rate at which the curves are compared.
 LEVEL = 1e-2
+TUNED_PEAK = partial(rivals.tuned_ci, one_bit=False, pushes=True)
+TUNED_SIGNS = partial(rivals.tuned_ci, one_bit=True, pushes=True)
 
 
 class Case(NamedTuple):
-    limit: str
-    users: int
+    """8 users. ``curves`` has each label's precoder and the middle one of its three SNRs."""
+
     antennas: int
     modulation: str
-    snr_db: range
+    rival: str
+    curves: dict[str, tuple[Any, float]]
 
 
-CASES = [
-    Case("peak", 8, 16, "16qam", range(12, 27, 2)),
-    Case("one-bit", 8, 64, "16qam", range(6, 17, 2)),
-    Case("one-bit", 8, 32, "4qam", range(2, 13, 2)),
-]
-
-
-def precoders(case: Case) -> dict[str, tuple[Any, int]]:
-    """Each curve's layer and its number of channels. High error rates need fewer."""
-    bits = names.parse_modulation(case.modulation)[1]
-    block: dict[str, Any] = {"normalization": "block"}
-    kind: type
-    wrapper: type
-    if case.limit == "peak":
-        name, kind, wrapper = "ci-peak", PeakLimitedCIPrecoder, rivals.PeakScaled
-        few = 400
-        others = {"Clipped ZF": rivals.clipped_zf, "Clipped RZF": rivals.clipped_rzf}
-    else:
-        name, kind, wrapper = "ci-1bit", OneBitCIPrecoder, CustomPrecoder
-        few = 200
-        others = {"Signs of ZF": rivals.quantised_zf, "Signs of RZF": rivals.quantised_rzf}
-        others["SQUID"] = rivals.squid
-    return {
-        **{key: (wrapper(partial(f, bits=bits), **block), few) for key, f in others.items()},
-        "No pushes": (kind("qam", bits, pushes=False, **block), 1000),
-        name: (kind("qam", bits, **block), 1000),
+def one_bit(antennas: int, modulation: str, squid_db: float, best_db: float) -> Case:
+    curves = {
+        "Signs of RZF": (rivals.quantised_rzf, squid_db),
+        "SQUID": (rivals.squid, squid_db),
+        "SQUID with flips": (rivals.squid_with_flips, best_db),
+        "CI": ("ci-1bit", best_db),
+        "CI, tuned": (TUNED_SIGNS, best_db),
     }
+    return Case(antennas, modulation, "SQUID with flips", curves)
 
 
-def curve(case: Case, name: str, layer: Any, trials: int) -> pd.DataFrame:
-    """All curves of a case start with the same channels, bits and noise."""
-    link = FlatLink(layer, case.users, case.antennas, case.modulation, block_size=BLOCK_SIZE)
-    config.seed = 1
-    draws = [link.draw(BATCH_SIZE) for _ in range(trials // BATCH_SIZE)]
-    rows = []
-    for snr_db in case.snr_db:
-        tallies: dict[str, Tally] = defaultdict(Tally)
-        energy = 0.0
-        for draw in draws:
-            result = link.run(draw, snr_db)
-            counts = counting.errors(result, BATCH_SIZE, link.user_bits_per_symbol, False)
-            energy += counts["energy"]
-            for metric, sums in counts["tallies"].items():
-                tallies[metric] += Tally(*sums)
-        settings = {**case._asdict(), "block_size": BLOCK_SIZE, "snr_db": snr_db}
-        rows.append(
-            {"precoder": name, **settings, **columns(tallies, counts["throughput"], energy)}
-        )
-    return pd.DataFrame(rows)
+PEAK = {
+    "Clipped RZF": (rivals.clipped_rzf, 23),
+    "Null space": (rivals.null_space_rzf, 20),
+    "No pushes, tuned": (partial(TUNED_PEAK, pushes=False), 20),
+    "CI": ("ci-peak", 20),
+    "CI, tuned": (TUNED_PEAK, 20),
+}
+CASES = {
+    "peak": Case(16, "16qam", "Null space", PEAK),
+    "one-bit-16qam": one_bit(64, "16qam", 14, 11.5),
+    "one-bit-qpsk": one_bit(32, "4qam", 7, 6.5),
+}
 
 
-def measure(scenario: Scenario, case: Case) -> pd.DataFrame:
-    """The curves of one case, from their files where those exist."""
-    curves = []
-    for name, (layer, most) in precoders(case).items():
-        trials = max(BATCH_SIZE, scenario.budget(most))
-        stem = "_".join(map(str, [*case[:4], name, trials])).replace(" ", "-").lower()
-        path = scenario.out / "curves" / f"{stem}.csv"
-        if not path.exists():
-            print(f"Simulating {stem}", flush=True)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            curve(case, name, layer, trials).to_csv(path.with_suffix(".part"), index=False)
-            path.with_suffix(".part").replace(path)
-        curves.append(pd.read_csv(path))
-    return pd.concat(curves, ignore_index=True)
+def compared(scenario: Scenario, name: str, case: Case) -> pd.DataFrame:
+    """The SNR that each precoder needs, with its gain over the rival, as rows of one table."""
+    bits, points = names.parse_modulation(case.modulation)[1], list[Point]()
+    link = {"users": 8, "antennas": case.antennas, "modulation": case.modulation}
+    step, trials = (3, 10) if scenario.quick else (1.5, TRIALS)
+    for label, (precoder, snr_db) in case.curves.items():
+        if callable(precoder):
+            precoder = partial(precoder, bits=bits)
+            precoder = rivals.PeakScaled(precoder) if name == "peak" else precoder
+        snrs = [snr_db - step, snr_db, snr_db + step]
+        points += sweep(label=label, precoder=precoder, snr_db=snrs, block_size=BLOCK_SIZE, **link)
+    size = min(trials, BATCH_SIZE)
+    study = Study(points, trials, batch_size=size, metric="ser", framework="numpy")
+    results = scenario.run(study, name)
+    gains = snr_gain(results, {"label": case.rival}, LEVEL, "ser").set_index("label")
+    needed = required_snr(results, LEVEL, "ser")
+    return needed.join(gains.filter(regex="snr_gain|paired"), "label").assign(case=name)
 
 
 if __name__ == "__main__":
     scenario = Scenario(__file__, __doc__, chains=False)
-    cases = [c._replace(snr_db=c.snr_db[::2]) for c in CASES[:2]] if scenario.quick else CASES
-    results = pd.concat([measure(scenario, case) for case in cases], ignore_index=True)
-    results.to_csv(scenario.out / "results.csv", index=False, float_format="%.6g")
-    for limit, rows in results.groupby("limit"):
-        plot(rows.drop(columns="limit"), "ser", path=scenario.out / str(limit))
-    needed = required_snr(results, LEVEL, "ser")
+    # These precoders choose the gain with the fewest errors, which need not be the unbiased one.
+    warnings.filterwarnings("ignore", ".* should deliver the symbols at a gain of 1")
+    needed = pd.concat([compared(scenario, *each) for each in CASES.items()])
+    needed = needed[["case", *needed.columns.drop("case")]]
     needed.to_csv(scenario.out / "required_snr.csv", index=False, float_format="%.4g")
-    print(table(results, "ser"), needed.round(2).to_string(index=False), sep="\n\n")
+    print(needed.filter(regex="^(case|label|snr_.*)$").round(2).to_string(index=False))
     print(f"Wrote the tables and plots to {scenario.out}")

@@ -1,243 +1,220 @@
 """OFDM through amplifiers with a peak limit: ci-peak against RZF with back-off or CFR.
 
-The rivals are tuned by a search, and the gains have paired intervals, so this runs the links
-itself, in one process, whatever --workers says. It saves each batch and resumes after the last.
+Each method runs with the settings in the tables below. They come from a search on other draws, in
+steps of 0.5 dB of back-off and factors of 2 in the regulariser, with the limit moved to where the
+ACLR is just met. Where a method has two rows, `best_of` takes the better one that meets it.
 """
 
-from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import peak_plots
 from common import Point, Scenario
-from peak_links import Setup, Simulator, link_of
+from matplotlib.figure import Figure
+from sionna.phy import config
 
-from sionna_ci import Amplifier
+from sionna_ci import Amplifier, PDSCHLink
+from sionna_ci.study import Study, best_of, load, required_snr, snr_gain, sweep
 
+BAND: dict[str, Any] = {"fft_size": 48, "bundle_size": 48}
+TDL: dict[str, Any] = {"channel": "tdl-c", "delay_spread": 300e-9, **BAND}
+BLER, BATCH_SIZE, RIVAL = 0.1, 16, "Null space"
 # Each method's precoder and CFR.
 METHODS = {
     "Back-off": ("rzf", "none"),
     "Clip and filter": ("rzf", "clip-filter"),
     "Least EVM": ("rzf", "nearest"),
+    "Null space": ("rzf", "null-space"),
     "No pushes": ("ci-peak-no-pushes", "none"),
     "CI-Peak": ("ci-peak", "none"),
 }
-RATE_LOADS = [(6, "16qam"), (6, "64qam"), (6, "256qam"), (8, "16qam"), (5, "64qam"), (7, "64qam")]
-RATE_SNR_DB, RATE_BATCHES = (14, 20, 23, 26), 4
-BLER, MOST_SNR_DB = 0.1, 40.0
-# Users and MCS. Their throughputs are within 2% of each other.
-LOADS = ((4, 24), (5, 21), (6, 19))
+# The methods in the plots. Each of the others would lie on top of one of these.
+STYLES: dict[str, dict[str, Any]] = {
+    "Back-off": {"color": "#E69F00", "linestyle": "--"},
+    "Clip and filter": {"color": "#0072B2", "linestyle": "-."},
+    "Null space": {"color": "#009E73", "linestyle": "-"},
+    "CI-Peak": {"color": "#882255", "linestyle": (0, (2, 1))},
+}
+
+
+class Tuned(NamedTuple):
+    """A method's SNRs and settings."""
+
+    method: str
+    snr_db: list[float]
+    back_off_db: float
+    cfr_headroom_db: float = 0.0
+    regularization: float = 1.0
+
+    def amplifier(self) -> Point:
+        cfr = METHODS[self.method][1]
+        settings = {"back_off_db": self.back_off_db, "regularization": self.regularization}
+        if cfr == "none":
+            return settings
+        return {**settings, "cfr": cfr, "cfr_headroom_db": self.cfr_headroom_db}
+
+    def points(self, **link: Any) -> list[Point]:
+        named = {"label": self.method, "precoder": METHODS[self.method][0]}
+        return sweep(**named, snr_db=self.snr_db, **self.amplifier(), **link)
 
 
 class Case(NamedTuple):
-    """A coded comparison. Its SNRs lie ``step`` apart, and the search starts at ``snr_db``."""
+    """A comparison on the coded PDSCH."""
 
-    name: str
-    snr_db: float
-    model: str = "clipper"
-    csi: str = "perfect"
-    antennas: int = 8
-    loads: tuple[tuple[int, int], ...] = ((5, 21),)
-    step: float = 1.0
-    batches: int = 4
+    link: Point
+    slots: int
+    methods: list[Tuned]
 
 
-CASES = [
-    Case("Clipper", 25, loads=LOADS, batches=8),
-    Case("Rapp", 26, model="rapp"),
-    Case("CSI at -20 dB", 26, csi="noisy"),
-    Case("32 antennas", 19.5, antennas=32, loads=((8, 24),), step=0.5, batches=1),
+USUAL = {"users": 5, "antennas": 8, "mcs_index": 21, "amplifier": "clipper"}
+CLIPPER = [
+    Tuned("Back-off", [24.25, 25.25, 26.25], 9.05),
+    Tuned("Back-off", [24.5, 25.5, 26.5, 27.5], 9.25),
+    Tuned("Clip and filter", [22.25, 23.25, 24.25, 25.25], 5.82, -0.18, 2),
+    Tuned("Least EVM", [22.25, 23.25, 24.25, 25.25], 6.08, -0.42),
+    Tuned("Null space", [19.5, 20.5, 21.5, 22.5], 2.9, -0.15, 0.25),
+    Tuned("No pushes", [19.25, 20.25, 21.25], -0.19),
+    Tuned("CI-Peak", [19, 20, 21, 22], -0.19),
+]
+RAPP = [
+    Tuned("Back-off", [25.25, 26.25, 27.25], 10.1),
+    Tuned("Back-off", [25.5, 26.5, 27.5], 10.28),
+    Tuned("Clip and filter", [24.5, 25.5, 26.5], 8.27, 1.77),
+    Tuned("Clip and filter", [25, 26, 27], 8.31, 1.81),
+    Tuned("Null space", [22.25, 23.25, 24.25], 5.25, 2.55, 0.25),
+    Tuned("CI-Peak", [21.75, 22.75, 23.75], 2.52),
+]
+NOISY_CSI = [
+    Tuned("Back-off", [26, 27.5, 29], 9.0),
+    Tuned("Back-off", [26.5, 28, 29.5], 9.12),
+    Tuned("Clip and filter", [24.75, 26.25, 27.75, 29.25], 6.67, -0.33),
+    Tuned("Null space", [22, 23.5, 25, 26.5, 28], 3.9, -0.21, 0.7),
+    Tuned("CI-Peak", [22.25, 23.75, 25.25, 28], -0.19, 0, 0.5),
+]
+MANY_ANTENNAS = [
+    Tuned("Back-off", [19.75, 20.25, 20.75], 8.95),
+    Tuned("Clip and filter", [17.25, 17.75, 18.25], 4.9, -0.1),
+    Tuned("Null space", [14, 14.5, 15], 2.43, -0.16, 0.125),
+    Tuned("CI-Peak", [13.75, 14.25, 14.75], -0.17),
+]
+CASES = {
+    "clipper": Case(USUAL, 96, CLIPPER),
+    "rapp": Case(USUAL | {"amplifier": "rapp"}, 96, RAPP),
+    "noisy-csi": Case(USUAL | {"csi": "noisy", "csi_error_db": -20}, 96, NOISY_CSI),
+    "32-antennas": Case(USUAL | {"users": 8, "antennas": 32, "mcs_index": 24}, 32, MANY_ANTENNAS),
+}
+
+# Sum rates of 6 users on 8 antennas, with a modulation for each SNR.
+RATE_SLOTS = 64
+MODULATIONS = {14: "16qam", 20: "64qam", 23: "64qam", 26: "64qam"}
+FOR_RATES = [
+    Tuned("Back-off", [14], 8.05),
+    Tuned("Back-off", [20], 8.2),
+    Tuned("Back-off", [23], 8.3),
+    Tuned("Back-off", [26], 8.4),
+    Tuned("Clip and filter", [14], 3.05, 0.05, 2),
+    Tuned("Clip and filter", [20], 4.92, -0.08),
+    Tuned("Clip and filter", [23], 5.8, -0.2),
+    Tuned("Clip and filter", [26], 6.25, -0.25),
+    Tuned("Null space", [14], 0.13, 0.04, 0.25),
+    Tuned("Null space", [20], 2.44, -0.15, 0.5),
+    Tuned("Null space", [23], 2.91, -0.16, 0.25),
+    Tuned("Null space", [26], 3.39, -0.18, 0.25),
+    *(Tuned("CI-Peak", [snr_db], -0.2) for snr_db in MODULATIONS),
 ]
 
 
-class Tuning:
-    """Gives each method its amplifier. A search starts where that method's last one ended."""
-
-    def __init__(self, simulator: Simulator, model: str, share: float) -> None:
-        self._simulator, self._model, self._share = simulator, model, share
-        self._last = {
-            cfr: Amplifier(model, 8 if cfr == "none" else 5, cfr=cfr) for _, cfr in METHODS.values()
-        }
-
-    def __call__(self, setup: Setup, cfr: str, snr_db: float, batches: int) -> Amplifier:
-        if setup.precoder != "rzf":  # Ours is not tuned, and stays clear of a clipper.
-            plain = Amplifier(self._model, 0 if self._model == "clipper" else 3)
-            return self._simulator.at_aclr(setup, plain, snr_db, 1) if plain.back_off_db else plain
-        best = self._last[cfr] = self._simulator.tuned(setup, self._last[cfr], snr_db, self._share)
-        return self._simulator.at_aclr(setup, best, snr_db, batches)
+def coded(scenario: Scenario, name: str, case: Case) -> pd.DataFrame:
+    """The SNR that each method needs, with its gain over the rival, as rows of one table."""
+    points = [p for each in case.methods for p in each.points(chain="pdsch", **case.link, **TDL)]
+    size = min(BATCH_SIZE, case.slots)
+    results = scenario.run(Study(points, case.slots, batch_size=size, metric="bler"), name)
+    needed = best_of(required_snr(results, BLER))
+    chosen = needed.set_index("label").back_off_db
+    results = results[results.back_off_db == results.label.map(chosen)]
+    gains = snr_gain(results, {"label": RIVAL}, BLER).set_index("label")
+    return needed.join(gains.filter(regex="snr_gain|paired"), "label").assign(case=name)
 
 
-def described(amplifier: Amplifier, slots: dict[str, np.ndarray]) -> Point:
-    """A method's settings, and what it sends with them."""
-    with np.errstate(divide="ignore"):
-        return {
-            **{
-                n: getattr(amplifier, n)
-                for n in ("back_off_db", "cfr_headroom_db", "regularization")
-            },
-            "papr_db": 10 * np.log10(slots["papr"].mean()),
-            "aclr_db": -10 * np.log10(slots["leakage"].mean()),
-            "evm": slots["distortion"].mean() ** 0.5,
-            "radiated_power": slots["power"].mean(),
-            "slots": len(slots["power"]),
-        }
+def sum_rates(scenario: Scenario) -> pd.DataFrame:
+    """Each method's best rate on channels with four equal Rayleigh taps, without pilots."""
+    channels = scenario.out / "four_taps.npy"
+    taps = np.random.default_rng(1).normal(0, 8**-0.5, [256, 6, 8, 8]).view(complex)
+    np.save(channels, np.fft.fft(taps, BAND["fft_size"]).astype("complex64"))
+    link = {"chain": "nr", "users": 6, "antennas": 8, "amplifier": "clipper", **BAND}
+    link |= {"channel_file": channels, "normalize_channel": False}
+    link |= {"num_ofdm_symbols": 3, "pilot_symbols": (), "receiver": "true-gain"}
+    points: list[Point] = []
+    for tuned in FOR_RATES:
+        points += tuned.points(modulation=MODULATIONS[int(tuned.snr_db[0])], **link)
+    study = Study(points, RATE_SLOTS, batch_size=32, metric="rate")
+    return best_of(scenario.run(study, "rates"))
 
 
-def resampled(values: np.ndarray) -> np.ndarray:
-    """The mean of values [slots, ...], then 2,000 bootstrap means. Each call picks alike."""
-    picks = np.random.default_rng(1).integers(len(values), size=[2000, len(values)])
-    return np.concatenate([values.mean(0)[None], values[picks].mean(1)])
+def performance(out: Path) -> None:
+    """Block error rates with the clipper and sum rates, with their 95% intervals."""
+    figure = Figure((9.5, 4), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    for axes, part, metric in ((left, "clipper", "bler"), (right, "rates", "rate")):
+        results = best_of(load(out / part), metric)
+        for method, style in STYLES.items():
+            rows = results[results.label == method].sort_values("snr_db")
+            bars = rows[metric] - rows[f"{metric}_low"], rows[f"{metric}_high"] - rows[metric]
+            marks = {"marker": "o", "markersize": 3, "elinewidth": 0.7}
+            axes.errorbar(rows.snr_db, rows[metric], bars, label=method, **marks, **style)
+        axes.set_xlabel("Saturation power over noise (dB)")
+        axes.grid(color="0.88")
+    left.set(title="Coded PDSCH, 5 users", ylabel="Block error rate", yscale="log", ylim=(0.01, 1))
+    right.set(title="6 users, without pilots", ylabel="Sum rate (bit/s/Hz)")
+    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    figure.savefig(out / "performance.png", dpi=150)
 
 
-def interval(name: str, samples: np.ndarray) -> Point:
-    """An estimate with its 95% interval, from what follows of ``resampled`` values."""
-    low, high = np.quantile(samples[1:], [0.025, 0.975], method="nearest")
-    return {name: samples[0], f"{name}_low": low, f"{name}_high": high}
-
-
-def sum_rates(
-    simulator: Simulator, users: int, modulation: str, snrs: tuple, batches: int
-) -> Iterator[Point]:
-    """One load on 8 antennas, with an ideal clipper."""
-    print(f"Sum rates: {users} users, {modulation}", flush=True)
-    tuning = Tuning(simulator, "clipper", 1.0)
-    for snr_db in snrs:
-        for method, (precoder, cfr) in {"No limit": ("rzf", ""), **METHODS}.items():
-            setup = Setup(precoder, users, 8, modulation)
-            amplifier = tuning(setup, cfr, snr_db, batches) if cfr else Amplifier("linear")
-            slots = simulator.slots(setup, amplifier, snr_db, batches, True)
-            rates = resampled(slots["values"].sum(-1))
-            row = {"method": method, "users": users, "modulation": modulation, "snr_db": snr_db}
-            yield {**row, **interval("rate", rates), **described(amplifier, slots), "all": rates}
-
-
-def best_rates(rates: pd.DataFrame) -> Iterator[Point]:
-    """Each method at its best load, with its share more than the best rival there."""
-    best = rates.loc[rates.groupby(["snr_db", "method"], sort=False).rate.idxmax()]
-    for _, rows in best.groupby("snr_db"):
-        rivals = rows[rows.method.isin([n for n, own in METHODS.items() if own[0] == "rzf"])]
-        rival = rivals["all"][rivals.rate.idxmax()]
-        for row in rows.to_dict("records"):
-            yield {**row, **interval("over_rival", row["all"] / rival - 1)}
-
-
-def bracket(errors: Callable[[float], Any], snr_db: float, step: float) -> float:
-    """From ``snr_db`` on, the last SNR above the target error rate. A floor gives the highest."""
-    while errors(snr_db).mean() <= BLER:
-        snr_db -= step
-    doubted = snr_db + 2 * step
-    while snr_db < MOST_SNR_DB and errors(snr_db + step).mean() > BLER:
-        snr_db += step
-        if snr_db >= doubted and errors(MOST_SNR_DB).mean() > BLER:
-            return MOST_SNR_DB
-    return snr_db
-
-
-class Curve:
-    """One method's block errors at one load, with its settings for the target error rate."""
-
-    def __init__(
-        self, simulator: Simulator, tuning: Tuning, case: Case, method: str, load: tuple[int, int]
-    ) -> None:
-        precoder, cfr = METHODS[method]
-        self._simulator, self.case, self.method, self.load = simulator, case, method, load
-        self.setup = Setup(precoder, load[0], case.antennas, load[1], case.csi)
-        self.batches, self.below = min(2, case.batches), float(case.snr_db)
-        for batches in (1, case.batches) if precoder == "rzf" else (1,):
-            self.amplifier = tuning(self.setup, cfr, self.below, batches)
-            self.below = bracket(self.errors, self.below, case.step)
-        self.batches = case.batches
-        self.below = bracket(self.errors, self.below, case.step)
-
-    def slots(self, snr_db: float) -> dict[str, np.ndarray]:
-        return self._simulator.slots(self.setup, self.amplifier, snr_db, self.batches, False)
-
-    def errors(self, snr_db: float) -> np.ndarray:
-        return self.slots(snr_db)["values"].mean(-1)
-
-    def crossing(self) -> np.ndarray:
-        """The ``resampled`` SNRs at the target, by logarithmic interpolation."""
-        if self.below >= MOST_SNR_DB:
-            return np.full_like(resampled(self.errors(self.below)), np.inf)
-        errors = np.stack([self.errors(self.below + n * self.case.step) for n in (0, 1)], -1)
-        above, below = np.log(np.maximum(resampled(errors), 0.5 / errors.size) / BLER).T
-        steps = np.clip(above / np.maximum(above - below, 1e-3), -3, 4)
-        return self.below + self.case.step * steps
-
-    def snr_db(self) -> float:
-        return self.crossing()[0]
-
-    def row(self) -> Point:
-        link, snr_db = link_of(self.setup), self.below + self.case.step
-        return {
-            **{"case": self.case.name, "method": self.method, "users": self.setup.users},
-            **{"mcs_index": self.setup.scheme, "throughput": 10 ** (link.ebno_to_snr(0) / 10)},
-            **interval("snr_db", self.crossing()),
-            **described(self.amplifier, self.slots(snr_db)),
-        }
-
-
-def coded(simulator: Simulator, case: Case, methods: list[str]) -> tuple[list[Curve], list[Point]]:
-    """Each method at its best load with its gain on the best rival, and the rows of all loads."""
-    # At the target error rate, it is the weakest users and slots that count.
-    tuning, rows = Tuning(simulator, case.model, 2 * BLER), []
-    best: list[Curve] = []
-    for method in methods:
-        print(f"Block errors: {case.name}, {method}", flush=True)
-        if METHODS[method][0] == "rzf":
-            curves = [Curve(simulator, tuning, case, method, load) for load in case.loads]
-            rival = min([*best, *curves], key=Curve.snr_db)
-        else:  # Ours cost more to simulate, so they take the best rival's load.
-            start, load = case._replace(snr_db=rival.below - 3), rival.load
-            curves = [Curve(simulator, tuning, start, method, load)]
-        best.append(min(curves, key=Curve.snr_db))
-        rows += [{**curve.row(), "best_load": curve is best[-1]} for curve in curves]
-    for curve, row in zip(best, [row for row in rows if row["best_load"]], strict=True):
-        row |= interval("gain_db", rival.crossing() - curve.crossing())
-        row |= simulator.at_16_times(curve.setup, curve.amplifier, curve.below + case.step)
-    return best, rows
-
-
-def error_rates(curves: list[Curve]) -> Iterator[Point]:
-    """Three points at each crossing."""
-    for curve in curves:
-        for snr_db in curve.below + curve.case.step * np.arange(3):
-            errors = resampled(curve.errors(float(snr_db)))
-            yield {"method": curve.method, "snr_db": snr_db, **interval("bler", errors)}
+def waveforms(path: Path) -> None:
+    """The PAPR before the clipper, and the spectra behind both amplifiers."""
+    figure = Figure((11, 3.8), layout="constrained")
+    peaks, *spectra = figure.subplots(1, 3)
+    link = PDSCHLink("rzf", 5, 8, mcs_index=21, **TDL)
+    config.seed = 1
+    draw = link.draw(BATCH_SIZE)
+    for axes, model in zip(spectra, ("clipper", "rapp"), strict=True):
+        last = {each.method: each for each in CASES[model].methods if each.method in STYLES}
+        for tuned in last.values():
+            link.precoder = METHODS[tuned.method][0]
+            link.amplifier = Amplifier(model, **tuned.amplifier())
+            sent, style = link.run(draw, tuned.snr_db[1]).amplified, STYLES[tuned.method]
+            spectrum = np.mean(sent.spectrum, 0)
+            offset = 4 * (np.arange(spectrum.size) + 0.5) / spectrum.size - 2
+            axes.plot(offset, 10 * np.log10(np.maximum(spectrum, 1e-12)), **style)
+            if model == "clipper":
+                papr = 10 * np.log10(np.sort(sent.papr, None))
+                above = 1 - np.arange(papr.size) / papr.size
+                peaks.semilogy(papr, above, label=tuned.method, **style)
+        axes.set(title=f"After the amplifier: {model.title()}", xlabel="Frequency (bandwidths)")
+        axes.set(ylabel="Power density over saturation (dB)", xlim=(-1.5, 1.5), ylim=(-70, 0))
+    peaks.set(title="Before the clipper", xlabel="PAPR of a symbol (dB)", ylabel="CCDF")
+    peaks.set_ylim(1e-3, 1.2)
+    for axes in figure.axes:
+        axes.grid(color="0.88")
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    figure.savefig(path, dpi=150)
 
 
 if __name__ == "__main__":
     scenario = Scenario(__file__, __doc__, chains=False)
-    out, quick = scenario.out, scenario.quick
-    simulator = Simulator(out / "batches", 4 if quick else 32)
-
-    def written(name: str, rows: Any) -> pd.DataFrame:
-        table = pd.DataFrame(rows)
-        shown = table.drop(columns="all", errors="ignore")
-        shown.to_csv(out / f"{name}.csv", index=False, float_format="%.4g")
-        return table
-
-    curves, rows = {}, list[Point]()
-    for case in [CASES[0]._replace(loads=LOADS[:1], batches=1)] if quick else CASES:
-        methods = [name for name in METHODS if name != "No pushes" or case is CASES[0]]
-        curves[case.name], own = coded(simulator, case, methods)
-        needed = written("required_snr", rows := rows + own)
-    print(needed[needed.best_load].round(2).to_string(index=False))
-
-    errors = written("bler", error_rates(curves["Clipper"]))
-    sent = {
-        name: {curve.method: curve.slots(curve.below + curve.case.step) for curve in curves[name]}
-        for name in ("Clipper", "Rapp")
-        if name in curves
-    }
-    peak_plots.waveforms(sent).savefig(out / "waveforms.png", dpi=150)
-
-    sizes = ((14, 20), 1) if quick else (RATE_SNR_DB, RATE_BATCHES)
-    rows = []
-    for load in RATE_LOADS[:1] if quick else RATE_LOADS:
-        rows += sum_rates(simulator, *load, *sizes)
-        best = written("best_rates", best_rates(written("rates", rows)))
-        peak_plots.performance(best, errors).savefig(out / "performance.png", dpi=150)
-    print(best.pivot_table("rate", "snr_db", "method", sort=False).round(1))
+    out, cases = scenario.out, CASES
+    if scenario.quick:
+        best_two = [each for each in CLIPPER if each.method in (RIVAL, "CI-Peak")]
+        methods = [each._replace(snr_db=[18, 21, 24]) for each in best_two]
+        cases = {"clipper": Case(USUAL, 4, methods)}
+    needed = pd.concat([coded(scenario, *each) for each in cases.items()])
+    needed = needed[["case", *needed.columns.drop("case")]]
+    needed.to_csv(out / "required_snr.csv", index=False, float_format="%.4g")
+    shown = needed.filter(regex="^(case|label|snr_.*|aclr_db|radiated_power)$")
+    print(shown.round(2).to_string(index=False))
+    if not scenario.quick:
+        sum_rates(scenario).to_csv(out / "best_rates.csv", index=False, float_format="%.4g")
+        performance(out)
+        waveforms(out / "waveforms.png")
     print(f"Wrote the tables and plots to {out}")

@@ -12,7 +12,6 @@ from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import ResourceGrid
 
 from sionna_ci import (
-    CustomPrecoder,
     FlatLink,
     NRLink,
     OFDMPrecoder,
@@ -81,14 +80,15 @@ def test_command_line(tmp_path):
 
 def test_rivals_keep_the_limits_and_squid_solves_its_relaxation():
     rivals = runpy.run_path(str(Path(__file__).parents[2] / "scenarios/limited_rivals.py"))
-    clipped = rivals["PeakScaled"](rivals["clipped_zf"], 2.0, "block")(S, H[:1], 0.01)
-    np.testing.assert_allclose(np.abs(clipped.x).max() ** 2, 0.5, rtol=1e-6)
-    signs = CustomPrecoder(rivals["quantised_rzf"], 2.0, "block")(S, H[:1], 0.01)
-    np.testing.assert_allclose(np.abs(real(signs.x.numpy())), 0.5, rtol=1e-6)
+    for name in ("clipped_rzf", "null_space_rzf"):
+        clipped = rivals["PeakScaled"](rivals[name], 2.0, "block")(S, H[:1], 0.01)
+        np.testing.assert_allclose(np.abs(clipped.x).max() ** 2, 0.5, rtol=1e-6)
+    for name in ("quantised_rzf", "squid_with_flips"):
+        signs = rivals["ci"].CustomPrecoder(rivals[name], 2.0, "block")(S, H[:1], 0.01)
+        np.testing.assert_allclose(np.abs(real(signs.x)), 0.5, rtol=1e-6)
 
     b = cp.Variable(8)
     cost = cp.sum_squares(real(S[0]) - real_form(H[0]) @ b) + 1.6 * cp.norm_inf(b) ** 2
     least = cp.Problem(cp.Minimize(cost)).solve(cp.CLARABEL)
-    inputs = map(tf.constant, (S[:1], H[:1], np.float64(1.6), np.float64(1)))
-    b.value = real(rivals["squid_relaxation"](*inputs).numpy()[0])
+    b.value = real(rivals["squid_relaxation"](S[:1], H[:1], 1.6, 1)[0])
     assert cost.value == pytest.approx(least, rel=1e-4)
