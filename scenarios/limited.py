@@ -38,7 +38,7 @@ def one_bit(antennas: int, modulation: str, squid_db: float, best_db: float) -> 
     return Case(antennas, modulation, "SQUID with flips", curves)
 
 
-PEAK = {
+PEAK: dict[str, tuple[Any, float]] = {
     "Clipped RZF": (rivals.clipped_rzf, 23),
     "Null space": (rivals.null_space_rzf, 20),
     "No pushes, tuned": (partial(TUNED_PEAK, pushes=False), 20),

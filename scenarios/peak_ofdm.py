@@ -175,7 +175,7 @@ def waveforms(path: Path) -> None:
     """The PAPR before the clipper, and the spectra behind both amplifiers."""
     figure = Figure((11, 3.8), layout="constrained")
     peaks, *spectra = figure.subplots(1, 3)
-    link = PDSCHLink("rzf", 5, 8, mcs_index=21, **TDL)
+    link: Any = PDSCHLink("rzf", 5, 8, mcs_index=21, **TDL)
     config.seed = 1
     draw = link.draw(BATCH_SIZE)
     for axes, model in zip(spectra, ("clipper", "rapp"), strict=True):
