@@ -14,8 +14,8 @@ unexport PYTHONDONTWRITEBYTECODE
 # `make figures FLAGS=--quick` is a rough preview that leaves docs/figures alone.
 FLAGS ?=
 PAPER := fig3 fig4 fig5 fig6 fig7 fig8 fig9
-FIGURES := gains ladder rates required_snr coded limited peak_ofdm fig1_2 $(PAPER) $(PAPER:%=%-nr) \
-	pdsch fig4-pdsch fig5-pdsch fig6-pdsch fig7-pdsch fig8-pdsch
+FIGURES := gains uncoded ladder rates required_snr coded limited peak_ofdm fig1_2 $(PAPER) \
+	$(PAPER:%=%-nr) pdsch fig4-pdsch fig5-pdsch fig6-pdsch fig7-pdsch fig8-pdsch
 
 .PHONY: install install-torch demo test test-torch test-oldest test-core lint lint-core figures bench \
 	notebooks check-notebooks check-wheel docs

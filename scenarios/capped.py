@@ -1,24 +1,22 @@
 """CI-MMSE with a cap on the size of its pushes, for receivers that take a push for noise."""
 
-import functools
 import math
 
 import tensorflow as tf
 
-from sionna_ci import CustomPrecoder
-
 _SWEEPS = 20
 
 
-def capped_ci_mmse(bits: int, cap: float) -> CustomPrecoder:
+def capped_ci_mmse(
+    s: tf.Tensor, h: tf.Tensor, no: tf.Tensor, cap: float = 1.0, bits: int = 4
+) -> tf.Tensor:
     """For a square QAM. ``cap`` is in half the distance between neighbouring points."""
     half = math.sqrt(1.5 / (2**bits - 1))
-    edge = half * (2 ** (bits // 2) - 2)
-    solve = functools.partial(_precoded, edge, cap * half)
-    return CustomPrecoder(tf.function(solve, jit_compile=True, autograph=False), pushes=True)
+    return _precoded(half * (2 ** (bits // 2) - 2), tf.constant(cap * half, no.dtype), s, h, no)
 
 
-def _precoded(edge: float, most: float, s: tf.Tensor, h: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
+@tf.function(jit_compile=True, autograph=False)
+def _precoded(edge: float, most: tf.Tensor, s: tf.Tensor, h: tf.Tensor, no: tf.Tensor) -> tf.Tensor:
     """Minimise z^H R z over the capped regions by coordinate descent, and send z by RZF."""
     users = s.shape[-1]
     identity = tf.eye(users, dtype=h.dtype)

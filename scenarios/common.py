@@ -1,7 +1,6 @@
 """The options that all scenarios take."""
 
 import argparse
-import math
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +14,6 @@ Point = dict[str, Any]
 def curves(snr_db: dict[str, range], **settings: Any) -> list[Point]:
     """Each precoder over its own SNRs, which end before its errors get too rare to count."""
     return [p for name, own in snr_db.items() for p in sweep(precoder=name, snr_db=own, **settings)]
-
-
-def gain(results: pd.DataFrame, better: str, worse: str) -> Point:
-    """The dB that one precoder of a search gains on another.
-
-    The interval treats them as independent. They share their draws, so it is cautious.
-    """
-    first, second = (results.set_index("precoder").loc[name] for name in (better, worse))
-    value = second.snr_db - first.snr_db
-    below = math.hypot(second.snr_db - second.snr_db_low, first.snr_db_high - first.snr_db)
-    above = math.hypot(second.snr_db_high - second.snr_db, first.snr_db - first.snr_db_low)
-    limits = {"gain_db_low": value - below, "gain_db_high": value + above}
-    return {"precoder": better, "rival": worse, "gain_db": value, **limits}
 
 
 class Scenario:
@@ -91,3 +77,12 @@ class Scenario:
         gathered = gathered[[*gathered.columns.drop(last), *last]]
         gathered.to_csv(self.out / "results.csv", index=False, float_format="%.6g")
         return results
+
+    def write_gains(self, gains: list[pd.DataFrame], name: str = "gains.csv") -> None:
+        """Store and print these results of ``snr_gain`` as one table."""
+        rows = pd.concat(gains)
+        last = ["target", *rows.filter(like="snr_").columns, "trials", "paired"]
+        rows = rows[[*rows.columns.drop(last), *last]]
+        rows.to_csv(self.out / name, index=False, float_format="%.4g")
+        shown = ["label", "precoder", "baseline", "channel", "csi", "receiver", *last[:-2]]
+        print(rows.filter(shown).round(2).to_string(index=False))

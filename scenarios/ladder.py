@@ -5,10 +5,10 @@ Each rung keeps what the rungs before it added, and gives the dB that CI and CI-
 
 import numpy as np
 import pandas as pd
-from common import Point, Scenario, gain
+from common import Point, Scenario
 from matplotlib.figure import Figure
 
-from sionna_ci.study import sweep
+from sionna_ci.study import snr_gain, sweep
 
 # The name of each rung, what it changes, the tolerance in dB, and the most trials at one SNR.
 RUNGS: list[tuple[str, Point, float, int]] = [
@@ -26,20 +26,24 @@ LEVELS = {"ber": 1e-3, "bler": 0.1}
 
 def draw(ladder: pd.DataFrame) -> Figure:
     figure = Figure((7.6, 4.6), layout="constrained")
-    axes, rungs = figure.subplots(), ladder.drop_duplicates("rung")
+    axes, rungs = figure.subplots(), ladder.drop_duplicates("label")
     for name, shift, color, marker in (
         ("ci", -0.17, "#0072B2", "o"),
         ("ci-mmse", 0.17, "#CC79A7", "*"),
     ):
         own = ladder[ladder.precoder == name]
         place = np.arange(len(own)) + shift
-        axes.hlines(place, own.gain_db_low, own.gain_db_high, color=color)
-        axes.plot(own.gain_db, place, marker, color=color, markersize=8, label=TITLES[name])
+        axes.hlines(place, own.snr_gain_db_low, own.snr_gain_db_high, color=color)
+        axes.plot(own.snr_gain_db, place, marker, color=color, markersize=8, label=TITLES[name])
         for y, row in zip(place, own.itertuples(), strict=True):
-            x, side = (row.gain_db_low, "right") if row.gain_db < 0 else (row.gain_db_high, "left")
-            axes.text(x, y, f"  {row.gain_db:+.1f}  ", ha=side, va="center", size=8)
+            x, side = (
+                (row.snr_gain_db_low, "right")
+                if row.snr_gain_db < 0
+                else (row.snr_gain_db_high, "left")
+            )
+            axes.text(x, y, f"  {row.snr_gain_db:+.1f}  ", ha=side, va="center", size=8)
     labels = [
-        f"{'+ ' if i else ''}{row.rung}\nat {row.metric.upper()} {row.level:g}"
+        f"{'+ ' if i else ''}{row.label}\nat {row.target.upper().replace('=', ' ')}"
         for i, row in enumerate(rungs.itertuples())
     ]
     axes.set_yticks(range(len(rungs)), labels, fontsize=9)
@@ -55,15 +59,12 @@ def draw(ladder: pd.DataFrame) -> Figure:
 if __name__ == "__main__":
     scenario = Scenario(__file__, __doc__, chains=False)
     link: Point = {"users": 8, "antennas": 8}
-    rows = []
-    for number, (rung, change, tolerance, most) in enumerate(RUNGS, 1):
+    rungs, gains = RUNGS[:2] if scenario.quick else RUNGS, []
+    for number, (rung, change, tolerance, most) in enumerate(rungs, 1):
         link |= change
         metric = "bler" if "coderate" in link else "ber"
-        points = sweep(precoder=list(TITLES), **link)
+        points = sweep(precoder=list(TITLES), label=rung, **link)
         found = scenario.search(f"rung{number}", points, metric, LEVELS[metric], tolerance, most)
-        read = {"rung": rung, "metric": metric, "level": LEVELS[metric]}
-        rows += [{**read, **gain(found, name, "rzf")} for name in ("ci", "ci-mmse")]
-    ladder = pd.DataFrame(rows)
-    ladder.to_csv(scenario.out / "gains.csv", index=False, float_format="%.4g")
-    draw(ladder).savefig(scenario.out / "plot.png", dpi=150)
-    print(ladder.round(3).to_string(index=False))
+        gains.append(snr_gain(found, "rzf"))
+    scenario.write_gains(gains)
+    draw(pd.concat(gains)).savefig(scenario.out / "plot.png", dpi=150)

@@ -1,5 +1,6 @@
 """The PDSCH link: its blocks, closed-form error rates, and its place in studies."""
 
+import functools
 import inspect
 import pickle
 import runpy
@@ -152,7 +153,8 @@ def test_the_scenarios_capped_precoder_solves_its_bounded_least_squares():
     rng, half, no, cap = np.random.default_rng(0), 0.1**0.5, 0.01, 1.0
     s = half * (rng.choice([-3, -1, 1, 3], [20, 8, 2]) @ [1, 1j])
     h = gaussian(rng, 20, 8, 8)
-    out = capped["capped_ci_mmse"](4, cap)(s.astype("c8"), h.astype("c8"), no)
+    precoder = ci.CustomPrecoder(functools.partial(capped["capped_ci_mmse"], cap=cap))
+    out = precoder(s.astype("c8"), h.astype("c8"), no)
     for own, channel, x in zip(
         s, h, np.asarray(out.x) / np.asarray(out.gain)[:, None], strict=True
     ):
