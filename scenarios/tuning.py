@@ -32,7 +32,7 @@ def tuned(scenario: Scenario, part: str, candidates: list[Point]) -> list[Point]
         slots, size = (16, 16) if scenario.quick else (256, 64)
         study = Study(points, slots, errors=400, seed=2, batch_size=size, metric="bler")
         best = best_of(scenario.run(study, f"{part}/tuning"), "bler", over=free)
-        rows = best.convert_dtypes().to_dict("records")
+        rows = best.to_dict("records")
         return [{name: row[name] for name in names if not pd.isna(row.get(name))} for row in rows]
 
     candidates = [{"regularization": 1.0, **each} for each in candidates]
