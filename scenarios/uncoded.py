@@ -75,10 +75,10 @@ def gain_on(rival: NDArray, curve: NDArray) -> dict[str, float]:
 if __name__ == "__main__":
     scenario = Scenario(__file__, __doc__, chains=False)
     n = 2000 if scenario.quick else 20_000
-    curves = {}
+    curves: dict[tuple, NDArray] = {}
     for name, (_, snr_db) in PRECODERS.items():
         grid = itertools.product([1.0] if name == "ci" else REGULARIZATION, EXPONENTS)
-        _, best = min((ber(name, snr_db, tuning, [2], 3 * n), tuning) for tuning in grid)
+        best = min((ber(name, snr_db, tuning, [2], 3 * n), tuning) for tuning in grid)[1]
         curves |= {(name, *tuning): measured(name, tuning, n) for tuning in (best, (1.0, 0.0))}
     tuned_rzf = next(iter(curves.values()))
     table = pd.DataFrame(
