@@ -86,7 +86,8 @@ def test_help_loads_nothing_heavy(module):
     command = [sys.executable, "-X", "importtime", "-m", module, "ber", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--channel-file" in done.stdout
-    assert not any(name in done.stderr for name in ("tensorflow", "numpy", "pandas"))
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "argparse" in imported and not imported & {"tensorflow", "numpy", "pandas"}
 
 
 def test_sionna_2_is_explained(tmp_path):

@@ -114,8 +114,10 @@ def test_names_are_the_pinned_ones(module):
 
 
 def test_same_names_and_arguments():
-    assert {"OFDMPrecoder", "GainEstimator", *sionna_ci.numpy.__all__} <= set(ci.__all__)
-    for name in set(sionna_ci.numpy.__all__) - {"psk_constellation", "Status"}:
+    # The other two frameworks use Sionna's config.
+    shared = set(sionna_ci.numpy.__all__) - {"config"}
+    assert {"OFDMPrecoder", "GainEstimator", *shared} <= set(ci.__all__)
+    for name in shared - {"psk_constellation", "Status"}:
         ours, theirs = (getattr(module, name) for module in (sionna_ci.numpy, ci))
         ours, theirs = (
             getattr(x, "__init__", x) if isinstance(x, type) else x for x in (ours, theirs)

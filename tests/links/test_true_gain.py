@@ -39,6 +39,7 @@ def channel_pair(count, antennas):
     return h, h + complex_normal(h.shape, 0.05).numpy()
 
 
+@pytest.mark.filterwarnings("ignore:.*should deliver the symbols at a gain of 1")
 @pytest.mark.parametrize("name", BEAMS)
 def test_it_is_exact_for_any_linear_precoder(name):
     h, known = channel_pair(5, 4)

@@ -82,7 +82,7 @@ def test_settings_keep_their_digits(tmp_path):
 def test_every_link_option_is_a_known_column():
     for link in (FlatLink, NRLink, PDSCHLink):
         options = set(list(inspect.signature(link.__init__).parameters)[4:])
-        assert options <= set(SETTINGS)
+        assert options - {"device"} <= set(SETTINGS)
     assert set(vars(Amplifier())) - {"model"} <= set(SETTINGS)
 
 

@@ -84,7 +84,7 @@ def test_a_link_draws_and_maps_as_it_does_eagerly():
     link = ci.NRLink("rzf", 2, 2, num_guard_carriers=(4, 4), fft_size=32)
     config.seed = 1
     compiled = link.draw(2)
-    x_rg = link._map_to_grid(compiled.symbols)
+    x_rg = link._grid_mapper(compiled.symbols, link.resource_grid.pilot_pattern.pilots)
     tf.config.run_functions_eagerly(True)
     config.seed = 1
     np.testing.assert_allclose(compiled.h, link.draw(2).h, atol=1e-5)
