@@ -166,8 +166,8 @@ class CustomPrecoder(Precoder):
             self._warn_once(
                 "gain",
                 f"{self.label} should deliver the symbols at a gain of 1, but they arrive at "
-                f"{low:.2g} to {high:.2g}, so its error rates are too high. If its x has unit "
-                "power, pass gain='measured' to CustomPrecoder, or --set gain=measured.",
+                f"{low:.2g} to {high:.2g}, so its error rates may be too high. If its x has "
+                "unit power, pass gain='measured' to CustomPrecoder, or --set gain=measured.",
             )
         elif self.pushes is False and found.received_points == "pushed":
             self._warn_once(

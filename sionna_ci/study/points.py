@@ -195,8 +195,12 @@ def checked(points: Iterable[Point]) -> list[Point]:
 
 
 def distinct(points: list[Point]) -> list[Point]:
-    """Each point once."""
-    return list({key(point): point for point in points}.values())
+    """Each point once. A table could not tell 9 from 9.0, or 1 from True."""
+
+    def as_in_a_table(point: Point) -> str:
+        return key({n: float(v) if isinstance(v, int) else v for n, v in point.items()})
+
+    return list({as_in_a_table(point): point for point in points}.values())
 
 
 def at_stages(point: Point, *stages: str) -> Point:

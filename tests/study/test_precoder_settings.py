@@ -135,3 +135,8 @@ def test_leaky_rows_and_floors_do_not_win_and_no_errors_do():
     assert list(best_of(required_snr(rows, 1e-5), min_aclr_db=70).snr_db) == [np.inf]
     envelope = required_snr(best_of(rows, "bler", min_aclr_db=None), 0.1)
     assert list(envelope.snr_db) == [pytest.approx(5)]
+
+
+def test_equal_numbers_of_two_types_are_one_point():
+    points = sweep(precoder="rzf", regularization=[2, 2.0], users=2, antennas=2, snr_db=10)
+    assert len(Study(points, 1).points) == 1
