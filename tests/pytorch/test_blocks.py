@@ -147,6 +147,8 @@ def test_a_grid_and_its_receiver_compile_and_copy():
         torch.testing.assert_close(chain(other, *inputs), chain(blocks, *inputs))
 
 
+# Before training, its gain is too low.
+@pytest.mark.filterwarnings("ignore:.*should deliver the symbols:RuntimeWarning")
 def test_a_module_inside_a_custom_precoder_learns():
     layer, (s, h) = ci.CustomPrecoder(Forcing(), **DOUBLE), tensors(4, 4, 50)
     optimizer, losses = torch.optim.SGD(layer.parameters(), 2.0), []
