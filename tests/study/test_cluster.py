@@ -1,6 +1,8 @@
 """Schedulers that lack workers or stop, and workers that live elsewhere."""
 
+import contextlib
 import multiprocessing
+import socket
 import subprocess
 import sys
 import threading
@@ -19,6 +21,7 @@ pytestmark = pytest.mark.filterwarnings(
 )
 COMMAND = "ber --users 2 --antennas 2 --snr 5 --precoders zf --trials 20 --batch-size 10 --quiet"
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "protocol": "tcp"}
+LOCAL["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
 
 
 def test_a_scheduler_without_workers(tmp_path, capsys, monkeypatch):
@@ -71,6 +74,15 @@ def test_a_worker_in_another_folder_finds_the_channels_and_the_precoder(tmp_path
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOCAL) as one:
         assert main(f"{words}/there --scheduler {one.scheduler_address}".split()) == 0
     assert load(tmp_path / "there").equals(load(tmp_path / "here"))
+
+
+def test_workers_start_beside_another_cluster(tmp_path):
+    study = Study(sweep(precoder="zf", users=1, antennas=1, snr_db=5), 2, framework="numpy")
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):  # Then Dask's usual port is taken already.
+            stack.enter_context(socket.create_server(("127.0.0.1", 8787)))
+        results = run(study, tmp_path, workers=1, progress=False)
+    assert results.finished.all()
 
 
 def test_a_script_without_a_main_guard_is_told_so(tmp_path):

@@ -145,6 +145,7 @@ def test_resumes_after_kill_9_on_a_local_worker(tmp_path, unbroken, capfd):
 )
 def test_joins_a_scheduler_and_survives_a_dead_worker(tmp_path, unbroken):
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(n_workers=2, **options) as local,
         distributed.Client(local) as client,

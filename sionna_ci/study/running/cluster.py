@@ -20,7 +20,13 @@ from .simulate import Job, simulate
 
 _SECONDS_TO_CONNECT, _SECONDS_TO_ANSWER, _SECONDS_BEFORE_NOTICE = 10, 60, 3
 _RESUME = "What is done is saved, and the same command resumes."
-_LOCAL = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+_LOCAL = {
+    "threads_per_worker": 1,
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    # Even without a dashboard, the scheduler would ask for port 8787, which another may have.
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+}
 
 
 def executor(
