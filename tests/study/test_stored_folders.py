@@ -43,14 +43,20 @@ def search(folder):
     search_snr(points, folder, 0.1, "ber", tolerance=0.5, batch_size=200, progress=False)
 
 
-@pytest.mark.parametrize("make", [extended, search])
-def test_format_3_opens_and_resumes(make, tmp_path, monkeypatch):
+def resumed_copy(stored, make, tmp_path, monkeypatch):
+    """A copy of a stored folder that has lost its last batch, and then made it again."""
     monkeypatch.setattr(runner, "plot", lambda *_, **__: None)
-    stored = STORED.with_name("format_3") / make.__name__
     folder = shutil.copytree(stored, tmp_path / "copy")
     journal = folder / "batches.jsonl"
     journal.write_text("".join(journal.read_text().splitlines(keepends=True)[:-1]))
     make(folder)
+    return folder
+
+
+@pytest.mark.parametrize("make", [extended, search])
+def test_format_3_opens_and_resumes(make, tmp_path, monkeypatch):
+    stored = STORED.with_name("format_3") / make.__name__
+    folder = resumed_copy(stored, make, tmp_path, monkeypatch)
     for file in stored.glob("*.csv"):
         written = pd.read_csv(file, float_precision="round_trip")
         pd.testing.assert_frame_equal(load(file), written, check_exact=True)
@@ -73,12 +79,8 @@ def gains(folder):
 
 @pytest.mark.parametrize(("make", "baseline"), [(tuned, "forcing"), (gains, "zf")])
 def test_format_4_opens_resumes_and_keeps_its_gains(make, baseline, tmp_path, monkeypatch):
-    monkeypatch.setattr(runner, "plot", lambda *_, **__: None)
     stored = STORED.with_name("format_4") / make.__name__
-    folder = shutil.copytree(stored, tmp_path / "copy")
-    journal = folder / "batches.jsonl"
-    journal.write_text("".join(journal.read_text().splitlines(keepends=True)[:-1]))
-    make(folder)
+    folder = resumed_copy(stored, make, tmp_path, monkeypatch)
     written = pd.read_csv(stored / "results.csv", float_precision="round_trip")
     pd.testing.assert_frame_equal(load(stored), written, check_exact=True)
     pd.testing.assert_frame_equal(load(folder), written, rtol=1e-4)
